@@ -1,0 +1,1 @@
+//! An async, pipelining client for the Residua daemon.

@@ -1,0 +1,1 @@
+//! Residua as a library: specialize, cache and call.

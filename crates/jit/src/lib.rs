@@ -1,0 +1,1 @@
+//! Native code and its runtime for Residua.

@@ -1,0 +1,1 @@
+//! The parser for Residua's subset of OCaml.

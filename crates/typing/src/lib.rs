@@ -1,0 +1,1 @@
+//! Type inference, match compilation and the prelude of Residua.
