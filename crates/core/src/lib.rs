@@ -2,6 +2,7 @@
 //! terms, first-order data and the one definition of each primitive. Nothing here knows the surface syntax.
 
 pub mod data;
+pub mod eval;
 pub mod float_text;
 pub mod prim;
 pub mod term;
