@@ -41,6 +41,8 @@ pub struct Function {
     /// Its parameters are the function's. Nothing jumps to it.
     pub entry: BlockId,
     pub results: Vec<TypeId>,
+    /// Marked `[@@residual]`: passes leave it a function.
+    pub pinned: bool,
 }
 
 /// A constant, or else defined once: by an instruction or as a block's parameter.
@@ -169,7 +171,7 @@ impl Function {
     pub fn new(name: Name) -> Self {
         let mut blocks = PrimaryMap::new();
         let entry = blocks.push(Block::default());
-        Self { name, values: PrimaryMap::new(), blocks, entry, results: Vec::new() }
+        Self { name, values: PrimaryMap::new(), blocks, entry, results: Vec::new(), pinned: false }
     }
 
     pub fn params(&self) -> &[ValueId] {
