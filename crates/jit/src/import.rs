@@ -170,8 +170,9 @@ impl Arena {
 unsafe impl Space for Arena {
     fn allocate(&mut self, bytes: usize) -> Result<*mut u64, CallError> {
         let words = bytes / WORD;
-        if self.chunks.last().is_none_or(|chunk| chunk.len() - self.taken < words) {
-            self.chunks.push(vec![0; words.max(32 << self.chunks.len().min(8))]);
+        // A chunk's last word stays free, for reads past an empty sequence.
+        if self.chunks.last().is_none_or(|chunk| chunk.len() - self.taken <= words) {
+            self.chunks.push(vec![0; (words + 1).max(32 << self.chunks.len().min(8))]);
             self.taken = 0;
         }
         let chunk = self.chunks.last_mut().ok_or(CallError::Memory)?;

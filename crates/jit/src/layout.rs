@@ -7,6 +7,7 @@ use residua_core::{Constructor, Type, TypeId, Types};
 pub const WORD: usize = 8;
 
 /// A sequence is its length, the address of its elements, and then the elements unless they are borrowed.
+/// A word may be read from where inline elements start, even if there are none.
 pub mod sequence {
     use super::WORD;
 
@@ -16,7 +17,7 @@ pub mod sequence {
     /// No heap holds more, and sizes up to here cannot overflow.
     pub const MAX_LENGTH: usize = 1 << 44;
 
-    static EMPTY: [usize; 2] = [0, WORD];
+    static EMPTY: [usize; 3] = [0, WORD, 0];
 
     /// Stands for an unused sequence, so that any sequence's header may be read early.
     pub fn empty() -> usize {

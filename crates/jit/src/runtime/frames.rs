@@ -11,7 +11,7 @@ pub struct RootId(u32);
 entity_impl!(RootId);
 
 /// A slot that holds a live value. Call sites share the tails of their lists, so the table stays small.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct Root {
     pub slot: u32,
     pub ty: TypeId,

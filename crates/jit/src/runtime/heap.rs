@@ -160,7 +160,7 @@ impl Heap {
 
     fn advance_frontier(&mut self, words: usize) -> Result<(), CallError> {
         let frontier = self.frontier + words;
-        if self.address(frontier) > self.space.end() {
+        if self.address(frontier) >= self.space.end() {
             return Err(CallError::Memory);
         }
         self.claim.raise_to((frontier * WORD).saturating_sub(KEPT))?;

@@ -35,18 +35,19 @@ pub(super) unsafe extern "C" fn poll(machine: &Machine, link: *const Link) {
     }
 }
 
-/// The current run of free memory has no room for `bytes`. Leaves the new object just below the heap's cursor.
-pub(super) unsafe extern "C" fn allocate(machine: &Machine, link: *const Link, bytes: usize) {
+/// The current run of free memory has no room for the object in `machine.allocation`.
+pub(super) unsafe extern "C" fn allocate(machine: &Machine, link: *const Link) {
     or_stop(machine, machine.poll());
+    let bytes = machine.allocation.get();
     // SAFETY: no other reference to the heap lives during a call.
     let heap = unsafe { &mut *machine.heap.get() };
-    if !heap.is_due(bytes) && heap.refill(bytes).is_ok() {
-        return;
+    if heap.is_due(bytes) || heap.refill(bytes).is_err() {
+        // SAFETY: generated code stored its live objects in their slots before it called.
+        let live = or_stop(machine, unsafe { collect::mark(machine, heap, link) });
+        or_stop(machine, heap.reclaim(live, machine.stack_top - link as usize, bytes));
+        or_stop(machine, heap.refill(bytes));
     }
-    // SAFETY: generated code stored its live objects in their slots before it called.
-    let live = or_stop(machine, unsafe { collect::mark(machine, heap, link) });
-    or_stop(machine, heap.reclaim(live, machine.stack_top - link as usize, bytes));
-    or_stop(machine, heap.refill(bytes));
+    machine.allocation.set(heap.cursor - bytes);
 }
 
 /// Throws `exception` out of the frame at `link`.

@@ -32,6 +32,8 @@ pub struct Machine {
     signal: AtomicUsize,
     /// Arguments and results that are not in registers, as [`Passing`] places them.
     passing: Cell<*mut u64>,
+    /// The size of the object that a slow allocation wants, and then its address.
+    allocation: Cell<usize>,
     host_stack: Cell<usize>,
     stack_top: usize,
     pub heap: UnsafeCell<Heap>,
@@ -51,6 +53,7 @@ pub mod offset {
 
     pub const SIGNAL: usize = offset_of!(Machine, signal);
     pub const PASSING: usize = offset_of!(Machine, passing);
+    pub const ALLOCATION: usize = offset_of!(Machine, allocation);
     pub const HEAP_CURSOR: usize = offset_of!(Machine, heap) + offset_of!(Heap, cursor);
     pub const HEAP_LIMIT: usize = offset_of!(Machine, heap) + offset_of!(Heap, limit);
 }
@@ -92,6 +95,7 @@ impl Machine {
         Ok(Self {
             signal: AtomicUsize::new(NUDGED),
             passing: Cell::new(ptr::null_mut()),
+            allocation: Cell::new(0),
             host_stack: Cell::new(0),
             stack_top: stack.top(),
             heap: UnsafeCell::new(Heap::new(limits)?),

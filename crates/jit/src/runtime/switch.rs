@@ -61,12 +61,12 @@ pub unsafe extern "C" fn resume(
     naked_asm!("mov r15, rdi", "mov rax, rsi", "mov rbp, rcx", "mov rsp, r8", "jmp rdx")
 }
 
-/// Wraps a helper of `(machine, link, argument)` so that it keeps every register. A slow path that calls it then
+/// Wraps a helper of `(machine, link)` so that it keeps every register. A slow path that calls it then
 /// costs the fast path no spill.
 macro_rules! preserving {
     ($name:ident) => {
         #[unsafe(naked)]
-        pub unsafe extern "C" fn $name(argument: usize) {
+        pub unsafe extern "C" fn $name() {
             naked_asm!(
                 "push rbp",
                 "mov rbp, rsp",
@@ -75,7 +75,6 @@ macro_rules! preserving {
                 ".irp n, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15",
                 "movups [rsp + 16 * \\n], xmm\\n",
                 ".endr",
-                "mov rdx, rdi",
                 "mov rsi, rbp",
                 "mov rdi, r15",
                 "call {helper}",
