@@ -173,7 +173,8 @@ impl Lowering<'_> {
     fn declare(&mut self, target: Target, signature: impl FnOnce(&ir::Function) -> Signature) -> FuncRef {
         let func = &mut *self.cursor.func;
         *self.callees.entry(target).or_insert_with(|| {
-            let signature = func.import_signature(signature(func));
+            let signature = signature(func);
+            let signature = func.import_signature(signature);
             let name = ExternalName::user(func.declare_imported_user_function(target.name()));
             func.import_function(ExtFuncData { name, signature, colocated: true, patchable: false })
         })

@@ -157,7 +157,7 @@ impl<'a> Lowering<'a> {
         self.note_root(result);
     }
 
-    pub fn ins(&mut self) -> InsertBuilder<'a, &mut FuncCursor<'a>> {
+    pub fn ins(&mut self) -> InsertBuilder<'_, &mut FuncCursor<'a>> {
         self.cursor.ins()
     }
 

@@ -137,7 +137,7 @@ impl<'a> Selection<'a> {
             else {
                 break;
             };
-            let Some(more) = small(more).filter(|_| !self.wide_loads.contains_key(&base)) else { break };
+            let Some(more) = small(more) else { break };
             position = Position { base: Some(base), offset: position.offset + more };
         }
         position
@@ -170,7 +170,6 @@ impl<'a> Selection<'a> {
         if lines_up && matches!(count, 2 | 4 | 8) {
             let load =
                 WideLoad { text: first.text, position: first.position, bytes: count, big_endian, shift };
-            load.position.base.inspect(|&base| self.values[base].uses += 1);
             self.wide_loads.insert(root, load);
             self.release_operands(root);
         }
