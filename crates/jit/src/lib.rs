@@ -22,5 +22,5 @@ mod value;
 
 pub use call::{Arg, Call, Context, Outcome};
 pub use compiled::{CompileError, Compiled, Listing, compile, listing};
-pub use limits::{CallError, Limits, MemoryBudget};
+pub use limits::{CallError, Claim, Limits, MemoryBudget};
 pub use value::{Items, Value, View};

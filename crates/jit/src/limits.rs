@@ -64,8 +64,9 @@ impl MemoryBudget {
     }
 }
 
-/// The part of a budget that one heap or stack holds.
-pub(crate) struct Claim {
+/// The part of a budget that one heap or stack holds, until it is dropped.
+#[derive(Debug)]
+pub struct Claim {
     budget: Option<MemoryBudget>,
     bytes: usize,
 }
@@ -79,6 +80,7 @@ impl Claim {
         self.bytes
     }
 
+    /// Holds at least `bytes` from now on, or fails with [`CallError::Busy`].
     pub fn raise_to(&mut self, bytes: usize) -> Result<(), CallError> {
         let more = bytes.saturating_sub(self.bytes);
         if let (Some(budget), 1..) = (&self.budget, more) {
