@@ -25,7 +25,7 @@ impl Default for Config {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Store {
-    /// In memory only, in as many bytes again as a quarter of the cache.
+    /// Nowhere: a handle is forgotten when it leaves the cache.
     None,
     /// An SQLite database, which is created if need be.
     File(PathBuf),

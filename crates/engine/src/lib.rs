@@ -1,18 +1,51 @@
 //! Residua as a library: specialize, cache and call, with no daemon.
+//!
+//! ```
+//! let engine = residua_engine::Engine::default();
+//! let power = engine.source("let rec main n x = if n = 0 then 1 else x * main (n - 1) x")?;
+//! let cube = power.specialize(&serde_json::json!({"n": 3}))?.typed::<(i64,), i64>()?;
+//! assert_eq!(cube.call(2)?, 8);
+//! # Ok::<(), residua_engine::Error>(())
+//! ```
+//!
+//! [`Engine`] also has a method for each method of the protocol, and [`Engine::answer`] for a transport.
 
+mod batch;
+mod cache;
+mod calls;
 mod config;
 mod control;
+mod dispatch;
+mod embed;
+mod engine;
+mod errors;
+mod eval;
+mod flights;
+mod function;
+mod id;
+mod inspect;
+mod json;
+mod measure;
+mod pipeline;
+mod program;
+mod spread;
+mod store;
 
 pub use config::{Config, Limits, Store};
 pub use control::Control;
+pub use embed::{Argument, Arguments, Function, Program, Returned, Specialization};
+pub use engine::Engine;
 pub use residua_proto as proto;
 pub use residua_proto::Error;
 
-use residua_proto::*;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
-/// Cheap to clone; clones share the cache and the store.
-#[derive(Clone)]
-pub struct Engine {}
+/// A panic in one request must not lock the others out.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+use residua_proto::*;
 
 macro_rules! pending {
     ($($name:ident: $params:ty => $result:ty,)*) => {$(
@@ -23,31 +56,6 @@ macro_rules! pending {
 }
 
 impl Engine {
-    pub fn new(_: Config) -> Result<Self, Error> {
-        Ok(Self {})
-    }
-
-    /// Does the work that would otherwise slow the first request.
-    pub fn warm_up(&self) {}
-
-    pub fn ping(&self) -> PingResult {
-        PingResult { version: env!("CARGO_PKG_VERSION").into(), protocol: PROTOCOL, tcp: None, http: None }
-    }
-
-    pub fn stats(&self) -> Stats {
-        Stats::default()
-    }
-
-    /// Runs `method` and appends the JSON of its result to `out`. After an error, `out` is as it was.
-    pub fn answer(&self, method: &str, _params: &str, _: &Control, _out: &mut Vec<u8>) -> Result<(), Error> {
-        Err(Error::unknown_method(method))
-    }
-
-    /// Like `answer`, but gives `None` rather than wait or take long.
-    pub fn try_answer(&self, _: &str, _: &str, _: &Control, _: &mut Vec<u8>) -> Option<Result<(), Error>> {
-        None
-    }
-
     /// Takes and returns an Arrow IPC stream.
     pub fn call_columns(
         &self,
@@ -59,22 +67,9 @@ impl Engine {
         Err(Error::internal("not available yet"))
     }
 
-    /// The parameters of a program's entry, in order.
-    pub fn parameters(&self, _: ProgramMembers, _: &Control) -> Result<Vec<Parameter>, Error> {
-        Err(Error::internal("not available yet"))
-    }
-
     pending! {
-        define: DefineParams => DefineResult,
-        specialize: SpecializeParams => SpecializeResult,
-        call: CallParams => ValueResult,
-        call_batch: CallBatchParams => CallBatchResult,
-        eval: EvalParams => ValueResult,
-        inspect: InspectParams => InspectResult,
-        measure: MeasureParams => MeasureResult,
         analyze: AnalyzeParams => AnalyzeResult,
         prepare: PrepareParams => PrepareResult,
         normalize: NormalizeParams => NormalizeResult,
-        release: ReleaseParams => ReleaseResult,
     }
 }

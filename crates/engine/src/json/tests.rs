@@ -1,0 +1,1 @@
+//! Values, through the decoder and back through the encoder.
