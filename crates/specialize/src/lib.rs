@@ -1,17 +1,91 @@
 //! The online partial evaluator: core terms and static values in, residual IR out.
+//!
+//! It evaluates the program over partly known `value`s, with mutable objects in a `store`, and emits each
+//! operation that it cannot do, once and in order. A dynamic test forks the `machine`; the threads `join`
+//! again in a `region`. A tail call under dynamic control is a program `point`, found by its `key`; a
+//! recursive call becomes a residual `function`. What belongs in a key is found on `demand`, and recorded
+//! in `facts` for the next `attempt`. Behind it all stands the `budget`.
 
 mod api;
+mod attempt;
+mod branch;
+mod budget;
+mod call;
+mod code;
+mod data;
+mod demand;
+mod emit;
+mod explain;
+mod facts;
+mod function;
+mod hash;
+mod inputs;
+mod join;
+mod join_objects;
+mod key;
+mod lower;
+mod machine;
+mod materialise;
+mod point;
+mod region;
+mod remember;
+mod sequence;
+mod store;
+mod template;
+mod trie;
+mod value;
 
 pub use api::{Budgets, Decision, DecisionKind, Error, Residual, Statics};
 
+use attempt::{Specializer, Task};
+use bumpalo::Bump;
+use facts::Facts;
+use machine::Stop;
 use residua_core::Program;
+
+/// Attempts may take this many times the step budget between them, and be this many.
+const STEP_BUDGETS: u64 = 6;
+const MAX_ATTEMPTS: u32 = 400;
 
 /// Specializes the entry of `program`. `interrupted` is polled now and then.
 pub fn specialize(
-    _program: &Program,
-    _statics: Statics<'_>,
-    _budgets: Budgets,
-    _interrupted: &dyn Fn() -> bool,
+    program: &Program,
+    statics: Statics<'_>,
+    budgets: Budgets,
+    interrupted: &dyn Fn() -> bool,
 ) -> Result<Residual, Error> {
-    Err(Error::Internal("the specializer is not written yet".into()))
+    let (lasting, mut arena) = (Bump::new(), Bump::new());
+    let code = lower::lower(program, &lasting);
+    let mut facts = Facts::default();
+    let mut inputs = inputs::load(program, statics, &code, &facts, &lasting);
+    let allowance = budget::Allowance::for_size(inputs.size, program.terms.len() as u64);
+    let step_limit = budgets.steps.saturating_add(allowance.steps).saturating_mul(STEP_BUDGETS);
+    let mut steps = 0;
+    for attempts in 1..2 * MAX_ATTEMPTS {
+        arena.reset();
+        let thawed = facts.thawed.len();
+        let task = Task { program, code: &code, budgets, interrupted };
+        let mut specializer = Specializer::new(task, &inputs, facts, &arena);
+        let outcome = specializer.attempt();
+        steps += specializer.meter.steps;
+        match outcome {
+            Ok(module) => return Ok(Residual { module, steps, decisions: specializer.decisions() }),
+            Err(Stop::Restart) => facts = std::mem::take(&mut specializer.facts),
+            Err(Stop::Fail(error)) => return Err(*error),
+            Err(_) => return Err(Error::Internal("a statement was left half done".into())),
+        }
+        drop(specializer);
+        if facts.thawed.len() > thawed && inputs.sites.iter().any(|site| facts.thawed.contains(site)) {
+            inputs = inputs::load(program, statics, &code, &facts, &lasting);
+        }
+        if !facts.all_generic && (attempts == MAX_ATTEMPTS || steps > step_limit) {
+            explain::give_up(&mut facts);
+        }
+    }
+    Err(Error::TooLarge)
+}
+
+/// Runs `work` with room on the stack, however deep the recursion has gone.
+fn deep<T>(work: impl FnOnce() -> T) -> T {
+    stacker::maybe_grow(128 << 10, 4 << 20, work)
 }
