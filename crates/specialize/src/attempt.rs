@@ -1,5 +1,6 @@
 //! One attempt at specializing, from the facts learnt so far to a module or to a new fact.
 
+use crate::Budgets;
 use crate::budget::{Allowance, Meter};
 use crate::call::{CodeCopy, OpenCall};
 use crate::code::{Atom, Code, Op, Stmt};
@@ -12,7 +13,6 @@ use crate::machine::{Machine, Next, Outcome, Step, Stop};
 use crate::materialise::Constants;
 use crate::template::{Family, syntax_types};
 use crate::value::{ObjectId, Value};
-use crate::Budgets;
 use bumpalo::Bump;
 use cranelift_entity::{EntityRef, PrimaryMap};
 use residua_core::{Fault, Program, TypeId};
@@ -75,13 +75,24 @@ const MAX_ROUNDS: u32 = 24;
 impl<'a> Specializer<'a> {
     pub fn new(task: Task<'a>, inputs: &'a Inputs<'a>, facts: Facts, arena: &'a Bump) -> Self {
         let Task { program, code, budgets, interrupted } = task;
-        let root = Stmt { op: Op::Atom(Atom::Constant(Value::UNIT)), ty: program.returns, term: program.root, name: None };
+        let root = Stmt {
+            op: Op::Atom(Atom::Constant(Value::UNIT)),
+            ty: program.returns,
+            term: program.root,
+            name: None,
+        };
         let root = &*arena.alloc(root);
         let dynamic = program.params.iter().zip(&inputs.values).filter(|(_, value)| value.is_none());
         let visible = dynamic.map(|(param, _)| param.ty).chain([program.returns, TypeId::EXN]).collect();
-        let is_static = |ty| inputs.types.contains(&ty) && !code.constructed.contains(&ty) && !facts.plain_types.contains(&ty);
+        let is_static = |ty| {
+            inputs.types.contains(&ty) && !code.constructed.contains(&ty) && !facts.plain_types.contains(&ty)
+        };
         Self {
-            syntax_types: if facts.all_generic { FxHashSet::default() } else { syntax_types(program, visible, is_static) },
+            syntax_types: if facts.all_generic {
+                FxHashSet::default()
+            } else {
+                syntax_types(program, visible, is_static)
+            },
             program,
             code,
             budgets,
@@ -141,7 +152,9 @@ impl<'a> Specializer<'a> {
                 Value::Unknown(value, param.ty)
             })
         };
-        let arguments = self.arena.alloc_slice_fill_iter(self.program.params.iter().zip(&self.inputs.values).map(argument));
+        let arguments = self
+            .arena
+            .alloc_slice_fill_iter(self.program.params.iter().zip(&self.inputs.values).map(argument));
         self.m.push_frame(Next::Apply(arguments), self.current);
         Ok(Step::Run(self.code.root))
     }
@@ -151,7 +164,8 @@ impl<'a> Specializer<'a> {
         let (mut order, mut functions) = (vec![ENTRY], PrimaryMap::new());
         let mut numbers = FxHashMap::from_iter([(ENTRY, FuncId::new(0))]);
         while let Some(&id) = order.get(functions.len()) {
-            let mut function = self.functions[id].code.take().ok_or(Stop::internal("a function without code"))?;
+            let mut function =
+                self.functions[id].code.take().ok_or(Stop::internal("a function without code"))?;
             let (mut pending, mut reached) = (vec![function.entry], vec![false; function.blocks.len()]);
             while let Some(block) = pending.pop() {
                 if std::mem::replace(&mut reached[block.index()], true) {

@@ -39,10 +39,12 @@ impl<'a> Specializer<'a> {
     pub fn shape_of(&mut self, value: Value<'a>) -> Outcome<'a, Value<'a>> {
         match self.refine(value) {
             Value::Node(node) if node.head == Head::Choice => Err(Stop::Split(value)),
-            Value::Unknown(id, ty) if self.has_templates(ty) => match self.m.thread.outcome(id, RECENT_TAGS) {
-                Some(tag) => self.open_template(id, ty, tag as u32),
-                None => Err(Stop::Split(value)),
-            },
+            Value::Unknown(id, ty) if self.has_templates(ty) => {
+                match self.m.thread.outcome(id, RECENT_TAGS) {
+                    Some(tag) => self.open_template(id, ty, tag as u32),
+                    None => Err(Stop::Split(value)),
+                }
+            }
             value => Ok(value),
         }
     }
@@ -94,23 +96,35 @@ impl<'a> Specializer<'a> {
         let on = if ty.is_scalar() { id } else { self.emit(Op::Tag, smallvec![id], TypeId::INT) };
         let blocks = self.m.out.switch(self.m.thread.block, on, cases.iter().map(|case| case.0));
         let targets = cases.iter().map(|&(key, arm)| (Some(key), arm)).chain([last]);
-        self.fork_on(id, blocks.into_iter().zip(targets).map(|(to, (key, arm))| (to, key, Step::Run(arm))).collect())
+        self.fork_on(
+            id,
+            blocks.into_iter().zip(targets).map(|(to, (key, arm))| (to, key, Step::Run(arm))).collect(),
+        )
     }
 
     /// Takes `step` once for each shape that `value` may have. Those that `arms` leaves to its default
     /// share one copy of it.
-    pub fn split(&mut self, value: Value<'a>, arms: Option<&'a Arms<'a>>, step: Step<'a>) -> Outcome<'a, Step<'a>> {
+    pub fn split(
+        &mut self,
+        value: Value<'a>,
+        arms: Option<&'a Arms<'a>>,
+        step: Step<'a>,
+    ) -> Outcome<'a, Step<'a>> {
         let (subject, on, tags): (_, _, Vec<_>) = match value {
             Value::Node(choice) => {
                 self.demand_for_choice(choice)?;
                 let tag = self.operand(choice.fields[0]);
                 (tag, tag, choice.alternatives().iter().map(|node| node.tag()).collect())
             }
-            Value::Unknown(id, ty) => (id, self.emit(Op::Tag, smallvec![id], TypeId::INT), self.template_tags(ty)),
+            Value::Unknown(id, ty) => {
+                (id, self.emit(Op::Tag, smallvec![id], TypeId::INT), self.template_tags(ty))
+            }
             _ => return Err(Stop::internal("a split of a constant")),
         };
         let has_own_arm = |tag: Option<u32>| match (arms, tag) {
-            (Some(arms), Some(tag)) => arms.cases.binary_search_by_key(&i64::from(tag), |case| case.0).is_ok(),
+            (Some(arms), Some(tag)) => {
+                arms.cases.binary_search_by_key(&i64::from(tag), |case| case.0).is_ok()
+            }
             _ => true,
         };
         let own = (0..).zip(&tags).filter(|&(_, &tag)| has_own_arm(tag));
@@ -123,7 +137,11 @@ impl<'a> Specializer<'a> {
 
     /// Runs the rest of `block` once for each value of a program counter that is known to be in range.
     pub fn dispatch(&mut self, counter: ValueId, length: u32, block: Block<'a>) -> Outcome<'a, Step<'a>> {
-        self.fork_switch(counter, counter, (0..length.into()).map(|index| (Some(index), Step::Run(block))).collect())
+        self.fork_switch(
+            counter,
+            counter,
+            (0..length.into()).map(|index| (Some(index), Step::Run(block))).collect(),
+        )
     }
 
     /// The last target takes the values that no other does.
@@ -135,7 +153,10 @@ impl<'a> Specializer<'a> {
     ) -> Outcome<'a, Step<'a>> {
         let Some((_, cases)) = targets.split_last() else { return Err(Stop::Impossible) };
         let blocks = self.m.out.switch(self.m.thread.block, on, cases.iter().filter_map(|case| case.0));
-        self.fork_on(subject, blocks.into_iter().zip(targets).map(|(to, (key, step))| (to, key, step)).collect())
+        self.fork_on(
+            subject,
+            blocks.into_iter().zip(targets).map(|(to, (key, step))| (to, key, step)).collect(),
+        )
     }
 
     fn fork_on(&mut self, subject: ValueId, arms: Vec<Arm<'a>>) -> Outcome<'a, Step<'a>> {
@@ -198,7 +219,9 @@ impl<'a> Specializer<'a> {
             self.raise_from(self.m.thread.block, exception);
             return Ok(Step::Switch);
         }
-        let Frame::Resume(handler) = self.m.frames[height - 1] else { return Err(Stop::internal("a lost handler")) };
+        let Frame::Resume(handler) = self.m.frames[height - 1] else {
+            return Err(Stop::internal("a lost handler"));
+        };
         self.unwind_to(height - 1);
         Ok(Step::Resume(handler, Err(exception)))
     }

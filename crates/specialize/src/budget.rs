@@ -52,7 +52,8 @@ pub struct Allowance {
 
 impl Allowance {
     pub fn for_size(inputs: u64, terms: u64) -> Self {
-        let (steps, ops) = ((300 * inputs).min(60_000_000) + 8 * terms, (12 * inputs).min(1_000_000) + 2 * terms);
+        let (steps, ops) =
+            ((300 * inputs).min(60_000_000) + 8 * terms, (12 * inputs).min(1_000_000) + 2 * terms);
         Self { steps, ops, bytes: 4 * steps }
     }
 }
@@ -89,7 +90,8 @@ impl<'a> Specializer<'a> {
 
     /// Charges for a static copy, unless it had better be made at run time.
     pub fn can_afford(&mut self, bytes: u64) -> bool {
-        let affordable = bytes <= 256 || bytes <= self.bytes_left() / 2 && self.meter.steps <= self.meter.grant.end;
+        let affordable =
+            bytes <= 256 || bytes <= self.bytes_left() / 2 && self.meter.steps <= self.meter.grant.end;
         self.meter.steps += if affordable { bytes / 32 } else { 0 };
         affordable
     }
@@ -99,7 +101,11 @@ impl<'a> Specializer<'a> {
     pub fn check_budgets(&mut self) -> Outcome<'a, Option<Step<'a>>> {
         let ops = self.meter.other_ops + self.m.out.ops;
         let too_large = ops > self.budgets.residual_ops.saturating_add(self.meter.allowance.ops);
-        if self.meter.steps < self.meter.next_poll && !too_large { Ok(None) } else { self.poll(ops, too_large) }
+        if self.meter.steps < self.meter.next_poll && !too_large {
+            Ok(None)
+        } else {
+            self.poll(ops, too_large)
+        }
     }
 
     fn poll(&mut self, ops: u64, too_large: bool) -> Outcome<'a, Option<Step<'a>>> {
@@ -115,7 +121,8 @@ impl<'a> Specializer<'a> {
             return if fits { Ok(None) } else { Err(Stop::Fail(Box::new(Error::TooLarge))) };
         }
         let (own_ops, depth) = (self.m.out.ops, self.m.activations.len());
-        let spent_half = |_, call: &Activation<'a>| call.steps_before <= grant.start + (steps - grant.start) / 2;
+        let spent_half =
+            |_, call: &Activation<'a>| call.steps_before <= grant.start + (steps - grant.start) / 2;
         let (resource, suspects) = if too_large {
             (Resource::Size, self.suspects(|_, call| own_ops.saturating_sub(call.first.ops) >= ops / 2))
         } else if steps > grant.end {
@@ -155,14 +162,25 @@ impl<'a> Specializer<'a> {
         }
         for index in (0..suspects).rev().filter(|_| self.meter.exhaustions <= MAX_EXHAUSTIONS) {
             let (call, (lambda, keys)) = (&self.m.activations[index], &keys[index]);
-            let points = self.m.regions.iter().find(|region| region.height == call.height).and_then(|r| r.points.as_ref());
-            let unrolls = call.unrolling.calls >= 4 && points.is_none_or(|points| points.unrolling || points.is_trivial());
+            let points = self
+                .m
+                .regions
+                .iter()
+                .find(|region| region.height == call.height)
+                .and_then(|r| r.points.as_ref());
+            let unrolls = call.unrolling.calls >= 4
+                && points.is_none_or(|points| points.unrolling || points.is_trivial());
             let recursion = nested.get(&keys.key).filter(|found| found.1 > 1).map(|found| found.0);
             if call.unrolling.calls >= 64 && !unrolls {
                 break;
             }
             if recursion.is_some() || unrolls {
-                self.explain_budget(resource, *lambda, call.place, if recursion.is_some() { "call" } else { "loop" });
+                self.explain_budget(
+                    resource,
+                    *lambda,
+                    call.place,
+                    if recursion.is_some() { "call" } else { "loop" },
+                );
                 let step = match recursion {
                     Some(outermost) => self.prepare_function(outermost),
                     None => self.prepare_loop(index),
@@ -192,11 +210,20 @@ impl<'a> Specializer<'a> {
 
     /// Restrains whatever has most copies, or else the innermost suspect.
     pub fn escalate(&mut self, resource: Resource, suspects: usize) -> Stop<'a> {
-        if self.meter.splits > 64 && !self.facts.merges_never_split && self.meter.splits > self.most_instances().1 {
+        if self.meter.splits > 64
+            && !self.facts.merges_never_split
+            && self.meter.splits > self.most_instances().1
+        {
             (self.facts.merges_never_split, self.facts.merges) = (true, FxHashMap::default());
         } else if !self.make_large_families_plain() {
-            let innermost = self.m.activations[..suspects].last().and_then(|call| lambda_of(&self.m.stack[call.base..]).ok());
-            match Some(self.most_instances()).filter(|most| most.1 >= 32).and_then(|most| most.0).or(innermost) {
+            let innermost = self.m.activations[..suspects]
+                .last()
+                .and_then(|call| lambda_of(&self.m.stack[call.base..]).ok());
+            match Some(self.most_instances())
+                .filter(|most| most.1 >= 32)
+                .and_then(|most| most.0)
+                .or(innermost)
+            {
                 Some(lambda) => self.restrain(lambda, resource),
                 None => crate::explain::give_up(&mut self.facts),
             }
@@ -223,7 +250,11 @@ impl<'a> Specializer<'a> {
 
     pub fn start_unrolling(&mut self) {
         if let Some(call) = self.m.activations.last_mut() {
-            call.unrolling = Unrolling { ops_before: self.m.out.ops, reads_before: self.meter.reads, ..Unrolling::default() };
+            call.unrolling = Unrolling {
+                ops_before: self.m.out.ops,
+                reads_before: self.meter.reads,
+                ..Unrolling::default()
+            };
         }
     }
 
@@ -236,7 +267,8 @@ impl<'a> Specializer<'a> {
         if ops <= limit / 2 {
             return Ok(None);
         }
-        let (key, index) = (self.keys(lambda_of(values)?, values, &self.m.thread.store).key, self.m.activations.len() - 1);
+        let (key, index) =
+            (self.keys(lambda_of(values)?, values, &self.m.thread.store).key, self.m.activations.len() - 1);
         if self.m.activations[index].unrolling.keys.insert(key) || ops <= limit {
             return Ok(None);
         }
@@ -247,7 +279,9 @@ impl<'a> Specializer<'a> {
     /// As an unfolded call returns, having made `ops` operations.
     pub fn check_recursion_size(&mut self, ops: u64) -> Outcome<'a, Option<Step<'a>>> {
         let index = self.m.activations.len() - 1;
-        let Some((lambda, keys)) = self.entry_keys(index).filter(|_| ops > self.budgets.unroll_ops) else { return Ok(None) };
+        let Some((lambda, keys)) = self.entry_keys(index).filter(|_| ops > self.budgets.unroll_ops) else {
+            return Ok(None);
+        };
         let is_alike = |&outer: &usize| self.entry_keys(outer).is_some_and(|outer| outer.1.key == keys.key);
         let outer = (self.first_replaceable()..index).rev().take(8).find(is_alike);
         let Some(outermost) = outer.and_then(|outer| self.outermost_like(outer)) else { return Ok(None) };

@@ -68,7 +68,12 @@ const SHARED_OPS: u64 = 120;
 const SHARED_OPS_WITH_OBJECTS: u64 = 2_500;
 
 impl<'a> Specializer<'a> {
-    pub fn apply(&mut self, callee: Value<'a>, arguments: &[Value<'a>], from: &'a Stmt<'a>) -> Outcome<'a, Step<'a>> {
+    pub fn apply(
+        &mut self,
+        callee: Value<'a>,
+        arguments: &[Value<'a>],
+        from: &'a Stmt<'a>,
+    ) -> Outcome<'a, Step<'a>> {
         let arena = self.arena;
         let is_dispatcher = self.functions[self.m.function].is_dispatcher() && self.m.frames.is_empty();
         if callee.as_unknown().is_some() && !is_dispatcher {
@@ -77,7 +82,11 @@ impl<'a> Specializer<'a> {
         let (closure, lambda) = match self.shape_of(callee) {
             Ok(Value::Node(closure @ &Node { head: Head::Closure(lambda), .. })) => (closure, lambda),
             Err(Stop::Split(callee)) => {
-                return self.split(callee, None, Step::Apply(callee, arena.alloc_slice_copy(arguments), from));
+                return self.split(
+                    callee,
+                    None,
+                    Step::Apply(callee, arena.alloc_slice_copy(arguments), from),
+                );
             }
             Err(stop) => return Err(stop),
             Ok(_) => return Err(Stop::internal("a call of something that is not a function")),
@@ -88,7 +97,13 @@ impl<'a> Specializer<'a> {
         if arguments.len() < missing {
             let fields: Values<'a> = closure.fields.iter().chain(arguments).copied().collect();
             let (ty, birth) = (self.result_type(closure.ty, arguments.len()), self.birth(true));
-            return Ok(Step::Return(Value::node(arena, closure.head, ty, arena.alloc_slice_copy(&fields), birth)));
+            return Ok(Step::Return(Value::node(
+                arena,
+                closure.head,
+                ty,
+                arena.alloc_slice_copy(&fields),
+                birth,
+            )));
         }
         if arguments.len() > missing {
             self.m.push_frame(Next::Apply(arena.alloc_slice_copy(&arguments[missing..])), from);
@@ -120,7 +135,12 @@ impl<'a> Specializer<'a> {
         Birth { site: self.m.thread.context, origin: if settled { self.origins } else { 0 }, input: false }
     }
 
-    pub fn call(&mut self, lambda: LambdaId, values: Values<'a>, from: &'a Stmt<'a>) -> Outcome<'a, Step<'a>> {
+    pub fn call(
+        &mut self,
+        lambda: LambdaId,
+        values: Values<'a>,
+        from: &'a Stmt<'a>,
+    ) -> Outcome<'a, Step<'a>> {
         if let Some(step) = self.check_budgets()? {
             return Ok(step);
         }
@@ -159,11 +179,17 @@ impl<'a> Specializer<'a> {
             is_live.then_some((Why::Shared, keys.exact))?
         };
         // A function's tail call to itself is a loop.
-        let loops = self.m.at_bottom() && self.m.in_tail_position() && self.functions[self.m.function].key == key;
+        let loops =
+            self.m.at_bottom() && self.m.in_tail_position() && self.functions[self.m.function].key == key;
         (!loops).then_some(why)
     }
 
-    fn unfold_call(&mut self, lambda: LambdaId, values: Values<'a>, from: &'a Stmt<'a>) -> Outcome<'a, Step<'a>> {
+    fn unfold_call(
+        &mut self,
+        lambda: LambdaId,
+        values: Values<'a>,
+        from: &'a Stmt<'a>,
+    ) -> Outcome<'a, Step<'a>> {
         let fork_height = self.m.fork_height();
         if fork_height.is_none() && self.nesting == 0 {
             return self.begin_activation(values, from, None);
@@ -171,7 +197,8 @@ impl<'a> Specializer<'a> {
         let keys = self.keys(lambda, &values, &self.m.thread.store);
         let under_dynamic_control = |open: &&OpenCall<'a>| {
             let heads_function = open.function != self.m.function || open.activation == 0 && self.nesting > 0;
-            heads_function || fork_height.is_some_and(|fork| fork >= self.m.activations[open.activation].height)
+            heads_function
+                || fork_height.is_some_and(|fork| fork >= self.m.activations[open.activation].height)
         };
         let open = self.open_calls.get(&keys.position).map_or(&[][..], Vec::as_slice);
         let recent = || open.iter().rev().take(8).filter(under_dynamic_control);
@@ -195,7 +222,8 @@ impl<'a> Specializer<'a> {
         variant: Option<Variant<'a>>,
     ) -> Outcome<'a, Step<'a>> {
         let watched = variant.map(|variant| {
-            let (position, function, activation) = (variant.keys.position, self.m.function, self.m.activations.len());
+            let (position, function, activation) =
+                (variant.keys.position, self.m.function, self.m.activations.len());
             self.open_calls.entry(position).or_default().push(OpenCall { variant, function, activation });
             position
         });
@@ -208,7 +236,11 @@ impl<'a> Specializer<'a> {
             place,
             entry: values.clone(),
             last: first.clone(),
-            unrolling: Unrolling { ops_before: first.ops, reads_before: self.meter.reads, ..Unrolling::default() },
+            unrolling: Unrolling {
+                ops_before: first.ops,
+                reads_before: self.meter.reads,
+                ..Unrolling::default()
+            },
             first,
             steps_before: self.meter.steps,
             at_point: false,
@@ -225,7 +257,12 @@ impl<'a> Specializer<'a> {
 
     fn snapshot(&self) -> Snapshot<'a> {
         let (thread, out) = (self.m.thread.clone(), &self.m.out);
-        Snapshot { position: out.position(thread.block), thread, settled: self.fork_here().settled, ops: out.ops }
+        Snapshot {
+            position: out.position(thread.block),
+            thread,
+            settled: self.fork_here().settled,
+            ops: out.ops,
+        }
     }
 
     pub fn unfold_tail_call(&mut self, values: Values<'a>, place: TermId) -> Outcome<'a, Step<'a>> {
@@ -274,9 +311,12 @@ impl<'a> Specializer<'a> {
 
     pub fn note_copy(&mut self, lambda: LambdaId, values: &[Value<'a>], ops: u64, block: BlockId) {
         let has_objects = values.iter().any(|value| value.newest().object != 0);
-        if ops > if has_objects { SHARED_OPS_WITH_OBJECTS } else { SHARED_OPS } && !self.has_selectors_in_cells(lambda) {
+        if ops > if has_objects { SHARED_OPS_WITH_OBJECTS } else { SHARED_OPS }
+            && !self.has_selectors_in_cells(lambda)
+        {
             let (function, exact) = (self.m.function, self.keys(lambda, values, &self.m.thread.store).exact);
-            self.copies.insert(exact, CodeCopy { function, version: self.functions[function].version, block });
+            self.copies
+                .insert(exact, CodeCopy { function, version: self.functions[function].version, block });
             self.meter.lambdas[lambda].has_copies = true;
         }
     }

@@ -71,8 +71,16 @@ pub enum Op<'a> {
     /// Another function of the same `let rec` as this closure.
     SiblingOf(Atom<'a>, LambdaId),
     Construct(u32, &'a [Atom<'a>]),
-    Field { of: Atom<'a>, tag: u32, index: u32 },
-    SetField { operands: &'a [Atom<'a>; 2], tag: u32, index: u32 },
+    Field {
+        of: Atom<'a>,
+        tag: u32,
+        index: u32,
+    },
+    SetField {
+        operands: &'a [Atom<'a>; 2],
+        tag: u32,
+        index: u32,
+    },
     Array(&'a [Atom<'a>]),
     Prim(Prim, &'a [Atom<'a>]),
     Raise(Atom<'a>),

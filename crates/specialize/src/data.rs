@@ -14,7 +14,11 @@ use residua_ir as ir;
 use smallvec::smallvec;
 
 /// A record's fixed fields, for its handle, and its mutable ones, for the store.
-pub fn split_record<'a>(arena: &'a Bump, declared: &[Field], values: &[Value<'a>]) -> (&'a [Value<'a>], Cells<'a>) {
+pub fn split_record<'a>(
+    arena: &'a Bump,
+    declared: &[Field],
+    values: &[Value<'a>],
+) -> (&'a [Value<'a>], Cells<'a>) {
     let [fixed, cells] = [false, true].map(|mutable| {
         let part = |(field, &value): (&Field, _)| if field.mutable == mutable { value } else { Value::UNIT };
         &*arena.alloc_slice_fill_iter(declared.iter().zip(values).map(part))
@@ -72,7 +76,9 @@ impl<'a> Specializer<'a> {
                 }
                 (Hint::Static, value) => self.demand_static(value, stmt).map(|()| value),
             },
-            Op::App(..) | Op::If(..) | Op::Switch(..) | Op::Try(..) => Err(Stop::internal("a control statement")),
+            Op::App(..) | Op::If(..) | Op::Switch(..) | Op::Try(..) => {
+                Err(Stop::internal("a control statement"))
+            }
         }
     }
 
@@ -126,8 +132,12 @@ impl<'a> Specializer<'a> {
                 self.guard(is_defined, Fault::DivisionByZero)?;
             }
             // These two decide what else is known. The IR's passes have the other identities.
-            (Binary::Mul, Value::Int(_, 0), _) | (Binary::Mul, _, Value::Int(_, 0)) => return Ok(Value::int(0)),
-            (Binary::Add, Value::Int(_, 0), other) | (Binary::Add, other, Value::Int(_, 0)) => return Ok(other),
+            (Binary::Mul, Value::Int(_, 0), _) | (Binary::Mul, _, Value::Int(_, 0)) => {
+                return Ok(Value::int(0));
+            }
+            (Binary::Add, Value::Int(_, 0), other) | (Binary::Add, other, Value::Int(_, 0)) => {
+                return Ok(other);
+            }
             _ => {}
         }
         let result = self.residual(ir::Op::Binary(op), &[left, right], op.result(left.ty()));
@@ -177,7 +187,14 @@ impl<'a> Specializer<'a> {
         self.new_object(ty, 0, &[], cells, origin)
     }
 
-    fn new_object(&mut self, ty: TypeId, tag: u32, fixed: &'a [Value<'a>], cells: Cells<'a>, origin: u32) -> Value<'a> {
+    fn new_object(
+        &mut self,
+        ty: TypeId,
+        tag: u32,
+        fixed: &'a [Value<'a>],
+        cells: Cells<'a>,
+        origin: u32,
+    ) -> Value<'a> {
         let place = self.place(self.current);
         let site = short(mix(self.current.term.index() as u64, place.index() as u64));
         self.objects += 1;
@@ -200,7 +217,8 @@ impl<'a> Specializer<'a> {
         if node.tag() != Some(tag) {
             return Err(Stop::Impossible);
         }
-        let is_cell = node.object().is_some() && self.program.types.fields(node.ty, tag)[index as usize].mutable;
+        let is_cell =
+            node.object().is_some() && self.program.types.fields(node.ty, tag)[index as usize].mutable;
         let value = match self.m.thread.store.cells(node) {
             _ if !is_cell => node.fields[index as usize],
             Some(cells) => cells.get(index),
@@ -246,7 +264,8 @@ impl<'a> Specializer<'a> {
     /// `==`.
     pub fn same(&mut self, left: Value<'a>, right: Value<'a>) -> Outcome<'a, Value<'a>> {
         let (left, right) = (self.shape_of(left)?, self.shape_of(right)?);
-        let is_virtual = |value: Value<'a>| value.as_node().is_some_and(|node| self.m.thread.store.cells(node).is_some());
+        let is_virtual =
+            |value: Value<'a>| value.as_node().is_some_and(|node| self.m.thread.store.cells(node).is_some());
         Ok(match (left.as_node().map(|node| node.head), right.as_node().map(|node| node.head)) {
             (Some(a @ Head::Object { .. }), Some(b)) if a == b => Value::bool(true),
             _ if is_virtual(left) || is_virtual(right) => Value::bool(false),

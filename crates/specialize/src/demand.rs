@@ -66,8 +66,15 @@ const TRAIL_LENGTH: usize = 12;
 
 impl<'a> Specializer<'a> {
     /// The unknown `index` reads static `cells`. Gives the mark of the element.
-    pub fn demand_for_table(&mut self, index: ValueId, cells: &Cells<'a>, element: TypeId) -> Outcome<'a, Mark> {
-        let Mark { cause: Some(cause), via, .. } = self.m.out.marks[index] else { return Ok(Mark::default()) };
+    pub fn demand_for_table(
+        &mut self,
+        index: ValueId,
+        cells: &Cells<'a>,
+        element: TypeId,
+    ) -> Outcome<'a, Mark> {
+        let Mark { cause: Some(cause), via, .. } = self.m.out.marks[index] else {
+            return Ok(Mark::default());
+        };
         if !element.is_scalar() || via == Via::Table {
             self.promote_counter(cause)?;
         }
@@ -117,7 +124,9 @@ impl<'a> Specializer<'a> {
         let Some(cause) = choice.fields[0].as_unknown().and_then(|tag| self.m.out.marks[tag].cause) else {
             return Ok(());
         };
-        let Cause { owner: Owner::Call(_), lost: Lost::Tag, path, .. } = &self.causes[cause] else { return Ok(()) };
+        let Cause { owner: Owner::Call(_), lost: Lost::Tag, path, .. } = &self.causes[cause] else {
+            return Ok(());
+        };
         let in_cell = matches!(path.root, Root::Cell { .. });
         let is_code = |node: &&Node<'a>| match node.head {
             Head::Closure(_) => in_cell,
@@ -186,7 +195,9 @@ impl<'a> Specializer<'a> {
             Owner::Call(lambda) if self.facts.lambdas[lambda].restraint < Restraint::NoSelectors => {
                 &mut self.facts.lambdas[lambda].selectors
             }
-            Owner::Merge(term) if !self.facts.merges_never_split => self.facts.merges.entry(term).or_default(),
+            Owner::Merge(term) if !self.facts.merges_never_split => {
+                self.facts.merges.entry(term).or_default()
+            }
             _ => return Ok(()),
         };
         match selectors.iter_mut().find(|selector| selector.path == cause.path) {
@@ -200,9 +211,13 @@ impl<'a> Specializer<'a> {
 
     pub fn mark_unknown_counters(&mut self, lambda: LambdaId, values: &[Value<'a>]) {
         let (selectors, store) = (&self.facts.lambdas[lambda].selectors, &self.m.thread.store);
-        let paths = || selectors.iter().filter(|selector| selector.role == Role::Counter).map(|selector| &selector.path);
+        let paths = || {
+            selectors.iter().filter(|selector| selector.role == Role::Counter).map(|selector| &selector.path)
+        };
         let objects = objects_for(paths(), values, store);
-        for counter in paths().flat_map(|path| follow(path, values, &objects, store)).filter_map(Value::as_unknown) {
+        for counter in
+            paths().flat_map(|path| follow(path, values, &objects, store)).filter_map(Value::as_unknown)
+        {
             self.m.out.marks[counter].counter = true;
         }
     }

@@ -41,7 +41,14 @@ fn branches(end: &Terminator) -> u64 {
 impl Emitter {
     pub fn new(name: Name) -> Self {
         let (marks, built) = Default::default();
-        Self { function: Function::new(name), ops: 0, marks, dead: vec![false], dominators: vec![None], built }
+        Self {
+            function: Function::new(name),
+            ops: 0,
+            marks,
+            dead: vec![false],
+            dominators: vec![None],
+            built,
+        }
     }
 
     pub fn block_count(&self) -> usize {
@@ -140,7 +147,8 @@ impl Emitter {
     pub fn already_built(&self, address: usize, here: BlockId) -> Option<ValueId> {
         let &(block, index, value) = self.built.get(&address)?;
         let still_there = self.function.blocks[block].insts.get(index)?.result == Some(value);
-        let mut above = std::iter::successors(Some(here), |&block| self.dominator(block)).take(REUSE_DISTANCE);
+        let mut above =
+            std::iter::successors(Some(here), |&block| self.dominator(block)).take(REUSE_DISTANCE);
         (still_there && above.any(|dominator| dominator == block)).then_some(value)
     }
 }

@@ -113,7 +113,9 @@ impl<'a> Specializer<'a> {
 
     pub fn cell_name(&self, handle: &Node<'a>, index: u32) -> Option<&'a Name> {
         let is_ref = self.program.types.data(handle.ty).is_some_and(|data| data.kind == DataKind::Ref);
-        self.field_name(handle, index as usize).filter(|_| !is_ref).or(self.journal.site_name(handle.birth.site))
+        self.field_name(handle, index as usize)
+            .filter(|_| !is_ref)
+            .or(self.journal.site_name(handle.birth.site))
     }
 
     /// The function's own text, or for one from the prelude its use.
@@ -138,10 +140,12 @@ impl<'a> Specializer<'a> {
 
     pub fn explain_widening(&mut self, lambda: LambdaId, index: usize, grows: bool, place: TermId) {
         let code = &self.code.lambdas[lambda];
-        let names = code.captured.iter().copied().chain(code.source.params.iter().map(|param| param.name.as_ref()));
+        let names =
+            code.captured.iter().copied().chain(code.source.params.iter().map(|param| param.name.as_ref()));
         let (name, title) = (subject(names.into_iter().nth(index).flatten()), self.title(lambda));
         let reason = if grows { "keeps growing" } else { "takes many shapes" };
-        let message = format!("{name} {reason} in {title} under a dynamic test, so its shape is left to run time");
+        let message =
+            format!("{name} {reason} in {title} under a dynamic test, so its shape is left to run time");
         let hint = "`[@@unfold]` on the function keeps each shape apart, if there are only so many";
         let found = decision(self.span_of(lambda, place), DecisionKind::MadeDynamic, message, Some(hint));
         self.facts.decisions.push(found);
@@ -150,13 +154,22 @@ impl<'a> Specializer<'a> {
     pub fn explain_selector(&mut self, cause: CauseId, role: Role) {
         let cause = &self.causes[cause];
         let message = match (cause.owner, role) {
-            (Owner::Merge(_), _) => "differs between these branches and picks from static data, so they stay apart",
-            (_, Role::Counter) => "picks from static data, so there is one copy of the code for each of its values",
+            (Owner::Merge(_), _) => {
+                "differs between these branches and picks from static data, so they stay apart"
+            }
+            (_, Role::Counter) => {
+                "picks from static data, so there is one copy of the code for each of its values"
+            }
             _ => "picks a place or a branch, so it stays static while it takes few values",
         };
         let hint = Some("`[@dynamic]` on the value gives one copy for all");
         let message = format!("{} {message}", subject(cause.name));
-        self.facts.decisions.push(decision(self.owner_span(cause.owner, cause.place), DecisionKind::Key, message, hint));
+        self.facts.decisions.push(decision(
+            self.owner_span(cause.owner, cause.place),
+            DecisionKind::Key,
+            message,
+            hint,
+        ));
     }
 
     pub fn explain_budget(&mut self, resource: Resource, lambda: LambdaId, place: TermId, left_as: &str) {
@@ -167,7 +180,9 @@ impl<'a> Specializer<'a> {
     pub fn explain_restraint(&mut self, resource: Resource, lambda: LambdaId) {
         let title = self.title(lambda);
         let consequence = match self.facts.lambdas[lambda].restraint {
-            Restraint::None | Restraint::HintIgnored => format!("the hint on {title} no longer keeps its scalars static"),
+            Restraint::None | Restraint::HintIgnored => {
+                format!("the hint on {title} no longer keeps its scalars static")
+            }
             Restraint::NoSelectors => format!("{title} has one copy for all values of its counters"),
             Restraint::ArgumentsDynamic => format!("{title} is called with its arguments unknown"),
             Restraint::Generic => format!("{title} is compiled with nothing known"),
@@ -193,7 +208,9 @@ impl<'a> Specializer<'a> {
         let insts = function.blocks.values().flat_map(|block| &block.insts);
         let operands: FxHashMap<_, _> = insts.filter_map(|inst| Some((inst.result?, &inst.args))).collect();
         let is_variable = |value: &&residua_ir::ValueId| function.values[**value].constant.is_none();
-        let chain = std::iter::successors(Some(value), |value| operands.get(value)?.iter().find(is_variable).copied());
+        let chain = std::iter::successors(Some(value), |value| {
+            operands.get(value)?.iter().find(is_variable).copied()
+        });
         chain.filter_map(|value| function.values[value].name.clone()).last()
     }
 
@@ -210,8 +227,13 @@ impl<'a> Specializer<'a> {
         }
         for &(lambda, why, place) in &self.journal.functions {
             let (reason, hint) = match why {
-                Why::Recursive => ("it calls itself, and unfolding has no static end", Some("`[@@unfold]` unfolds it, if a static value bounds it")),
-                Why::Shared => ("the same large call is made more than once", Some("`[@@unfold]` copies it instead")),
+                Why::Recursive => (
+                    "it calls itself, and unfolding has no static end",
+                    Some("`[@@unfold]` unfolds it, if a static value bounds it"),
+                ),
+                Why::Shared => {
+                    ("the same large call is made more than once", Some("`[@@unfold]` copies it instead"))
+                }
                 Why::Escapes => ("its closure exists at run time", None),
                 Why::Hint => ("it is marked `[@@residual]`", None),
                 Why::Budget => ("a budget ran out", None),
@@ -219,13 +241,19 @@ impl<'a> Specializer<'a> {
             let message = format!("{} became a function, because {reason}", self.title(lambda));
             all.push(decision(self.span_of(lambda, place), DecisionKind::Function, message, hint));
         }
-        let kept = self.journal.loops.keys().map(|key| key.0).chain(self.journal.functions.iter().map(|key| key.0));
+        let kept =
+            self.journal.loops.keys().map(|key| key.0).chain(self.journal.functions.iter().map(|key| key.0));
         let kept: BTreeSet<_> = kept.collect();
         for (lambda, counts) in self.meter.lambdas.iter().filter(|(lambda, _)| !kept.contains(lambda)) {
             let code = &self.code.lambdas[lambda];
             if let (Some(at), Some(_), 1..) = (span(code.term), &code.source.name, counts.unfoldings) {
                 let hint = Some("`[@@residual]` keeps it as a function");
-                all.push(decision(Some(at), DecisionKind::Unfolded, format!("{} was unfolded", self.title(lambda)), hint));
+                all.push(decision(
+                    Some(at),
+                    DecisionKind::Unfolded,
+                    format!("{} was unfolded", self.title(lambda)),
+                    hint,
+                ));
             }
         }
         all.extend(self.lost_values());
@@ -238,7 +266,9 @@ impl<'a> Specializer<'a> {
         let span = |term: TermId| self.program.terms[term].span;
         let dynamic = |at, message, hint| decision(at, DecisionKind::MadeDynamic, message, hint);
         let (mut all, mut seen) = (Vec::new(), rustc_hash::FxHashSet::default());
-        for cause in self.causes.values().filter(|cause| cause.name.is_some() || cause.lost == Lost::Structure) {
+        for cause in
+            self.causes.values().filter(|cause| cause.name.is_some() || cause.lost == Lost::Structure)
+        {
             let at = self.owner_span(cause.owner, cause.place);
             if seen.insert((at, cause.name)) {
                 let between = match cause.owner {
@@ -247,17 +277,27 @@ impl<'a> Specializer<'a> {
                 };
                 let fate = if cause.lost == Lost::Structure { "is built at run time" } else { "is dynamic" };
                 let message = format!("{} differs {between}, so it {fate}", subject(cause.name));
-                all.push(dynamic(at, message, Some("`[@static]` on a use makes a copy of the code for each value")));
+                all.push(dynamic(
+                    at,
+                    message,
+                    Some("`[@static]` on a use makes a copy of the code for each value"),
+                ));
             }
         }
         for (&site, &(place, for_a_write)) in &self.journal.escapes {
-            let reason = if for_a_write { "it is written at a dynamic index" } else { "run-time code needs it" };
-            let name = self.journal.site_name(site).map_or("a mutable value".into(), |name| format!("`{name}`"));
+            let reason =
+                if for_a_write { "it is written at a dynamic index" } else { "run-time code needs it" };
+            let name =
+                self.journal.site_name(site).map_or("a mutable value".into(), |name| format!("`{name}`"));
             let hint = for_a_write.then_some("`[@static]` on the index keeps its elements in registers");
             all.push(dynamic(span(place), format!("{name} lives on the heap, because {reason}"), hint));
         }
         let forgotten = self.journal.forgotten.iter().map(|&term| (term, "this is marked `[@dynamic]`"));
-        let calls = self.journal.unknown_calls.iter().map(|&term| (term, "the function called here is only known at run time"));
+        let calls = self
+            .journal
+            .unknown_calls
+            .iter()
+            .map(|&term| (term, "the function called here is only known at run time"));
         all.extend(forgotten.chain(calls).map(|(term, message)| dynamic(span(term), message.into(), None)));
         all
     }

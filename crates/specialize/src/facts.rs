@@ -83,7 +83,10 @@ pub struct Path {
 pub enum Root {
     /// The callee and its arguments, or a merge's result.
     Slot(u32),
-    Cell { site: Site, index: u32 },
+    Cell {
+        site: Site,
+        index: u32,
+    },
 }
 
 /// Whose state is joined.

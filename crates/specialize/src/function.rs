@@ -53,8 +53,23 @@ const FUNCTION_OPS: u64 = 4;
 
 impl<'a> Function<'a> {
     pub fn new(key: u64, name: Name, owner: Owner, from: &'a Stmt<'a>, place: TermId) -> Self {
-        let (entry, callers, result) = (Shape::default(), Vec::new(), Returns::Own(Shape::default(), Vec::new()));
-        Self { key, version: 0, code: None, name, owner, from, place, serial: 0, entry, callers, result, ops: 0, is_open: false }
+        let (entry, callers, result) =
+            (Shape::default(), Vec::new(), Returns::Own(Shape::default(), Vec::new()));
+        Self {
+            key,
+            version: 0,
+            code: None,
+            name,
+            owner,
+            from,
+            place,
+            serial: 0,
+            entry,
+            callers,
+            result,
+            ops: 0,
+            is_open: false,
+        }
     }
 
     pub fn is_dispatcher(&self) -> bool {
@@ -76,10 +91,16 @@ impl<'a> Specializer<'a> {
         self.outdated.extend(current.map(|user| user.0));
     }
 
-    pub fn call_function(&mut self, mut values: Values<'a>, from: &'a Stmt<'a>, why: Why) -> Outcome<'a, Step<'a>> {
+    pub fn call_function(
+        &mut self,
+        mut values: Values<'a>,
+        from: &'a Stmt<'a>,
+        why: Why,
+    ) -> Outcome<'a, Step<'a>> {
         self.current = from;
         let lambda = lambda_of(&values)?;
-        let restraint = if self.facts.all_generic { Restraint::Generic } else { self.facts.lambdas[lambda].restraint };
+        let restraint =
+            if self.facts.all_generic { Restraint::Generic } else { self.facts.lambdas[lambda].restraint };
         if restraint >= Restraint::ArgumentsDynamic {
             for argument in &mut values[1..] {
                 *argument = self.forget(*argument);
@@ -95,7 +116,8 @@ impl<'a> Specializer<'a> {
         if !self.functions_by_key.contains_key(&key) {
             self.meter.count_instance(lambda);
             self.journal.note_function(lambda, place, why);
-            let mut function = Function::new(key, self.code.lambdas[lambda].name().into(), Owner::Call(lambda), from, place);
+            let mut function =
+                Function::new(key, self.code.lambdas[lambda].name().into(), Owner::Call(lambda), from, place);
             function.serial = self.extend_trail(lambda, None).serial;
             self.functions_by_key.insert(key, self.functions.len());
             self.functions.push(function);
@@ -103,7 +125,12 @@ impl<'a> Specializer<'a> {
         self.invoke(self.functions_by_key[&key], values)
     }
 
-    pub fn call_unknown(&mut self, callee: Value<'a>, arguments: &[Value<'a>], from: &'a Stmt<'a>) -> Outcome<'a, Step<'a>> {
+    pub fn call_unknown(
+        &mut self,
+        callee: Value<'a>,
+        arguments: &[Value<'a>],
+        from: &'a Stmt<'a>,
+    ) -> Outcome<'a, Step<'a>> {
         self.current = from;
         let key = mix(mix(9, callee.ty().index() as u64), arguments.len() as u64);
         let (place, next) = (self.place(from), self.functions.len());
@@ -115,7 +142,8 @@ impl<'a> Specializer<'a> {
         // Any closure of this type may get them, so only their tags are worth keeping apart.
         let mut values: Values<'a> = smallvec![callee];
         for &argument in arguments {
-            let is_plain = !self.facts.all_generic && !self.is_function(argument.ty()) && argument.newest().object == 0;
+            let is_plain =
+                !self.facts.all_generic && !self.is_function(argument.ty()) && argument.newest().object == 0;
             values.push(if is_plain { argument } else { self.forget(argument) });
         }
         self.invoke(id, values)
@@ -163,9 +191,13 @@ impl<'a> Specializer<'a> {
         users.push(user);
         let (result, params) = (shape.values.first().copied(), shape.params.clone());
         let leaves: Vec<_> = params.iter().map(|param| self.m.out.add_param(returned, param.ty)).collect();
-        let mut fill = |leaf: Value<'a>| leaf.as_unknown().map_or(leaf, |at| Value::Unknown(leaves[at.index()], leaf.ty()));
+        let mut fill = |leaf: Value<'a>| {
+            leaf.as_unknown().map_or(leaf, |at| Value::Unknown(leaves[at.index()], leaf.ty()))
+        };
         self.m.thread.block = returned;
-        Ok(result.map_or(Step::Switch, |result| Step::Return(result.map(self.arena, Newest::default(), &mut fill))))
+        Ok(result.map_or(Step::Switch, |result| {
+            Step::Return(result.map(self.arena, Newest::default(), &mut fill))
+        }))
     }
 
     fn result_owner(&self, mut id: FunctionId) -> FunctionId {
@@ -187,7 +219,8 @@ impl<'a> Specializer<'a> {
     fn share_result_with(&mut self, callee: FunctionId) {
         let (own, other) = (self.result_owner(self.m.function), self.result_owner(callee));
         if own != other
-            && let Returns::Own(_, users) = std::mem::replace(&mut self.functions[own].result, Returns::As(other))
+            && let Returns::Own(_, users) =
+                std::mem::replace(&mut self.functions[own].result, Returns::As(other))
         {
             self.invalidate(users);
             self.m.returns.iter_mut().for_each(|edge| edge.version = None);
@@ -207,7 +240,8 @@ impl<'a> Specializer<'a> {
             self.m.out.end(self.m.thread.block, Terminator::Return(smallvec![result]));
             return Ok(self.depart());
         }
-        let is_built = self.facts.all_generic || self.functions[self.m.function].is_dispatcher() && self.is_function(value.ty());
+        let is_built = self.facts.all_generic
+            || self.functions[self.m.function].is_dispatcher() && self.is_function(value.ty());
         let without_objects = Newest { unknown: u32::MAX, object: 0 };
         let value = match is_built {
             true => self.forget(value),
@@ -221,7 +255,8 @@ impl<'a> Specializer<'a> {
 
     fn join_results(&mut self, edges: &mut [Incoming<'a>]) -> Outcome<'a, ()> {
         let (id, mut changed) = (self.m.function, false);
-        let (mut shape, scope) = (std::mem::take(self.result_of(id).0), self.functions[id].scope(Owner::Other));
+        let (mut shape, scope) =
+            (std::mem::take(self.result_of(id).0), self.functions[id].scope(Owner::Other));
         while self.join_all(&mut shape, edges, scope)? {
             changed = true;
             if shape.params.len() > MAX_RESULTS {
@@ -286,7 +321,8 @@ impl<'a> Specializer<'a> {
         self.m.thread.trail = Some(self.arena.alloc(crate::machine::Trail { lambda, serial, earlier: None }));
         self.mark_unknown_counters(lambda, &values);
         let keys = self.keys(lambda, &values, &self.m.thread.store);
-        let previous = self.open_calls.get(&keys.position).and_then(|open| open.last()).map(|open| open.variant.clone());
+        let previous =
+            self.open_calls.get(&keys.position).and_then(|open| open.last()).map(|open| open.variant.clone());
         let variant = self.next_variant(previous.as_ref(), &values, keys, self.functions[id].place)?;
         self.begin_activation(values, from, Some(variant))
     }

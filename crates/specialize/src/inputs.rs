@@ -40,7 +40,8 @@ pub fn load<'a>(
     let mut loader = Loader { types, pool, code, facts, arena, param: 0, loaded, inputs: Inputs::default() };
     for (position, param) in program.params.iter().enumerate() {
         loader.param = position;
-        let value = statics.values.get(position).copied().flatten().map(|known| loader.value(known, param.ty));
+        let value =
+            statics.values.get(position).copied().flatten().map(|known| loader.value(known, param.ty));
         loader.inputs.values.push(value);
     }
     loader.inputs
@@ -95,7 +96,8 @@ impl<'a> Loader<'a, '_> {
             }
             Datum::Array(elements) => {
                 let element = types.element(ty).unwrap_or(TypeId::UNIT);
-                let values = arena.alloc_slice_fill_iter(elements.iter().map(|&item| self.value(item, element)));
+                let values =
+                    arena.alloc_slice_fill_iter(elements.iter().map(|&item| self.value(item, element)));
                 if thawed && !values.is_empty() {
                     return self.object(ty, 0, &[], Cells::new(Initial::values(values), values.len()), birth);
                 }
@@ -114,7 +116,14 @@ impl<'a> Loader<'a, '_> {
         }
     }
 
-    fn object(&mut self, ty: TypeId, tag: u32, fixed: &'a [Value<'a>], cells: Cells<'a>, birth: Birth) -> Value<'a> {
+    fn object(
+        &mut self,
+        ty: TypeId,
+        tag: u32,
+        fixed: &'a [Value<'a>],
+        cells: Cells<'a>,
+        birth: Birth,
+    ) -> Value<'a> {
         self.inputs.objects += 1;
         let head = Head::Object { id: self.inputs.objects, tag, length: cells.length };
         let value = Value::node(self.arena, head, ty, fixed, Birth { input: false, ..birth });

@@ -76,7 +76,12 @@ impl<'a> Incoming<'a> {
 
 impl<'a> Specializer<'a> {
     /// Widens `shape` to cover `edge`, and works out the edge's arguments. True if the shape changed.
-    pub fn join(&mut self, shape: &mut Shape<'a>, edge: &mut Incoming<'a>, scope: Scope) -> Outcome<'a, bool> {
+    pub fn join(
+        &mut self,
+        shape: &mut Shape<'a>,
+        edge: &mut Incoming<'a>,
+        scope: Scope,
+    ) -> Outcome<'a, bool> {
         std::mem::swap(&mut self.m.thread, &mut edge.thread);
         let mut changed = false;
         // A pass that sends an object to the heap has used stale stores, and is done again.
@@ -105,7 +110,12 @@ impl<'a> Specializer<'a> {
     }
 
     /// Joins the edges that are out of date, once each. True if the shape changed.
-    pub fn join_all(&mut self, shape: &mut Shape<'a>, edges: &mut [Incoming<'a>], scope: Scope) -> Outcome<'a, bool> {
+    pub fn join_all(
+        &mut self,
+        shape: &mut Shape<'a>,
+        edges: &mut [Incoming<'a>],
+        scope: Scope,
+    ) -> Outcome<'a, bool> {
         let mut changed = false;
         for edge in edges {
             if edge.version != Some(shape.version) {
@@ -199,11 +209,14 @@ impl<'s, 'a> Joiner<'s, 'a> {
         let mut values = Values::new();
         for (slot, &new) in new.iter().enumerate() {
             self.path.root = Root::Slot(slot as u32);
-            self.name = lambda.and_then(|lambda| lambda.source.params.get(slot.checked_sub(1)?)?.name.as_ref());
+            self.name =
+                lambda.and_then(|lambda| lambda.source.params.get(slot.checked_sub(1)?)?.name.as_ref());
             values.push(match (self.shape.values.get(slot).copied(), new) {
                 (None, _) => self.alone(new, true)?,
                 // The callee stays a closure, whatever becomes of what it has captured.
-                (Some(Value::Node(old)), Value::Node(new)) if slot == 0 && lambda.is_some() => self.fields(old, new)?,
+                (Some(Value::Node(old)), Value::Node(new)) if slot == 0 && lambda.is_some() => {
+                    self.fields(old, new)?
+                }
                 (Some(old), _) => self.value(old, new)?,
             });
         }
@@ -270,7 +283,8 @@ impl<'s, 'a> Joiner<'s, 'a> {
         let mut indices = Vec::new();
         for (position, &node) in news.iter().enumerate() {
             let same_place = olds.get(position).filter(|old| alike(old, node)).map(|_| position);
-            let index = same_place.or_else(|| olds.iter().position(|old| alike(old, node))).unwrap_or(partners.len());
+            let index =
+                same_place.or_else(|| olds.iter().position(|old| alike(old, node))).unwrap_or(partners.len());
             if index >= olds.len() {
                 if partners.len() == MAX_ALTERNATIVES || self.would_grow(&olds, node) {
                     return Ok(None);
@@ -305,7 +319,9 @@ impl<'s, 'a> Joiner<'s, 'a> {
         let arena = self.spec.arena;
         Ok(Some(match old.head {
             Head::Choice => old.with_fields(arena, &fields),
-            _ => Value::node(arena, Head::Choice, old.ty, arena.alloc_slice_copy(&fields), Default::default()),
+            _ => {
+                Value::node(arena, Head::Choice, old.ty, arena.alloc_slice_copy(&fields), Default::default())
+            }
         }))
     }
 
@@ -371,7 +387,11 @@ impl<'s, 'a> Joiner<'s, 'a> {
         if old.newest().object != 0 {
             self.escaping.push((old, false));
         }
-        let lost = if old.as_unknown().is_none() && new.as_unknown().is_none() { Lost::Structure } else { Lost::Scalar };
+        let lost = if old.as_unknown().is_none() && new.as_unknown().is_none() {
+            Lost::Structure
+        } else {
+            Lost::Scalar
+        };
         let new = if new.is_placeholder() { new } else { self.spec.forget(new) };
         self.leaf(old, Some(new), lost)
     }
@@ -398,7 +418,8 @@ impl<'s, 'a> Joiner<'s, 'a> {
 
     fn param(&mut self, old: Option<Value<'a>>, new: Option<Value<'a>>, lost: Lost) -> Value<'a> {
         // Two places that hold the same unknown on each side can share a parameter.
-        let number = |side: Option<Value<'a>>| side.map_or(Some(0), |value| Some(value.as_unknown()?.index() + 1));
+        let number =
+            |side: Option<Value<'a>>| side.map_or(Some(0), |value| Some(value.as_unknown()?.index() + 1));
         let pair = number(old).zip(number(new)).filter(|_| !old.is_some_and(Value::is_placeholder));
         if let Some(&shared) = pair.and_then(|(old, new)| self.done.get(&(old, new, false))) {
             return shared;
@@ -407,7 +428,8 @@ impl<'s, 'a> Joiner<'s, 'a> {
         let marks = [new.and_then(|new| self.mark(new, true)), old.and_then(|old| self.mark(old, false))];
         let inherited = marks.iter().flatten().find(|mark| mark.cause.is_some());
         let both_known = lost == Lost::Structure || marks.iter().all(Option::is_none);
-        let cause = inherited.and_then(|mark| mark.cause).or_else(|| both_known.then(|| self.cause(lost)).flatten());
+        let cause =
+            inherited.and_then(|mark| mark.cause).or_else(|| both_known.then(|| self.cause(lost)).flatten());
         let mark = Mark { cause, via: inherited.map_or(Via::Direct, |mark| mark.via), ..Mark::default() };
         if self.scope.remember.is_some() && lost != Lost::Tag && self.has_path() {
             self.lost.push(self.path.clone());

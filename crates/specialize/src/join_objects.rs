@@ -14,7 +14,9 @@ const MAX_LENT_CELLS: u32 = 64;
 impl<'a> Joiner<'_, 'a> {
     /// `None` if the two cannot be one object.
     pub fn handles(&mut self, old: &'a Node<'a>, new: &'a Node<'a>) -> Outcome<'a, Option<Value<'a>>> {
-        let (Head::Object { id: a, tag, length }, Some(b)) = (old.head, new.object()) else { return Ok(None) };
+        let (Head::Object { id: a, tag, length }, Some(b)) = (old.head, new.object()) else {
+            return Ok(None);
+        };
         if a.min(b) < self.settled.object {
             return Ok((a == b).then_some(Value::Node(old)));
         }
@@ -68,8 +70,12 @@ impl<'a> Joiner<'_, 'a> {
                 }
             }
             (Some(State::Escaped(_)), Some(State::Virtual(..))) => _ = self.spec.escape(new)?,
-            (Some(State::Virtual(_, Access::Frozen)), Some(State::Escaped(_))) => return Err(self.spec.thaw(old.birth.site)),
-            (Some(State::Virtual(..)), Some(State::Escaped(_))) => self.escaping.push((Value::Node(old), true)),
+            (Some(State::Virtual(_, Access::Frozen)), Some(State::Escaped(_))) => {
+                return Err(self.spec.thaw(old.birth.site));
+            }
+            (Some(State::Virtual(..)), Some(State::Escaped(_))) => {
+                self.escaping.push((Value::Node(old), true))
+            }
             (Some(State::Virtual(a, access)), Some(State::Virtual(b, edge_access))) => {
                 if self.scope.settled.is_none() && self.keep_from_lending(new, &b, edge_access) {
                     return Ok(());
@@ -77,7 +83,8 @@ impl<'a> Joiner<'_, 'a> {
                 if access == Access::Frozen && edge_access != Access::Frozen {
                     self.spec.freeze_one(new);
                 }
-                let frozen = access == Access::Frozen || edge_access == Access::Frozen && self.scope.settled.is_some();
+                let frozen =
+                    access == Access::Frozen || edge_access == Access::Frozen && self.scope.settled.is_some();
                 let Some(cells) = self.cells(joined, &a, &b)? else {
                     return self.spec.escape(new).map(|_| ());
                 };
@@ -86,12 +93,15 @@ impl<'a> Joiner<'_, 'a> {
                     return Err(self.spec.thaw(if access == Access::Frozen { old } else { new }.birth.site));
                 }
                 let newly_frozen = frozen && access != Access::Frozen;
-                if newly_frozen && a.contents().iter().chain(old.fields).any(|cell| cell.newest().unknown != 0) {
+                if newly_frozen
+                    && a.contents().iter().chain(old.fields).any(|cell| cell.newest().unknown != 0)
+                {
                     return Err(self.spec.thaw(new.birth.site));
                 }
                 self.changed |= newly_frozen;
                 if !is_same || newly_frozen || !is_same_handle {
-                    self.store.put(joined, State::Virtual(cells, if frozen { Access::Frozen } else { access }));
+                    self.store
+                        .put(joined, State::Virtual(cells, if frozen { Access::Frozen } else { access }));
                 }
             }
             _ => {}
@@ -100,10 +110,17 @@ impl<'a> Joiner<'_, 'a> {
     }
 
     /// `None` if too many differ.
-    fn cells(&mut self, handle: &'a Node<'a>, old: &Cells<'a>, new: &Cells<'a>) -> Outcome<'a, Option<Cells<'a>>> {
+    fn cells(
+        &mut self,
+        handle: &'a Node<'a>,
+        old: &Cells<'a>,
+        new: &Cells<'a>,
+    ) -> Outcome<'a, Option<Cells<'a>>> {
         let mut indices = old.differences(new, self.shared);
         self.spec.meter.steps += indices.len() as u64 / 8;
-        indices.retain(|&index| !(old.get(index).is(new.get(index)) && old.get(index).newest().within(self.shared)));
+        indices.retain(|&index| {
+            !(old.get(index).is(new.get(index)) && old.get(index).newest().within(self.shared))
+        });
         let is_leaf = |&&index: &&u32| old.get(index).as_node().is_none();
         if indices.iter().filter(is_leaf).count() > MAX_PARAMS_OF_AN_OBJECT {
             return Ok(None);
@@ -122,7 +139,8 @@ impl<'a> Joiner<'_, 'a> {
     /// Builds an object that a residual function cannot take as a copy. True if it did.
     fn keep_from_lending(&mut self, handle: &'a Node<'a>, cells: &Cells<'a>, access: Access) -> bool {
         let too_long = cells.length > MAX_LENT_CELLS && cells.newest().unknown != 0;
-        let keep = access != Access::Frozen && (too_long || self.spec.facts.never_lent.contains(&handle.birth.site));
+        let keep =
+            access != Access::Frozen && (too_long || self.spec.facts.never_lent.contains(&handle.birth.site));
         if keep {
             self.spec.operand(Value::Node(handle));
         }
@@ -132,7 +150,9 @@ impl<'a> Joiner<'_, 'a> {
     /// Puts a caller's object into a signature that is being made.
     fn lend(&mut self, handle: &'a Node<'a>, joined: &'a Node<'a>) -> Outcome<'a, ()> {
         match self.spec.m.thread.store.state(handle).cloned() {
-            Some(State::Escaped(pointer)) => self.join_pointers(joined, Value::placeholder(handle.ty), pointer),
+            Some(State::Escaped(pointer)) => {
+                self.join_pointers(joined, Value::placeholder(handle.ty), pointer)
+            }
             Some(State::Virtual(cells, access)) if !self.keep_from_lending(handle, &cells, access) => {
                 let mut lent = cells.clone();
                 if cells.newest() != Newest::default() {

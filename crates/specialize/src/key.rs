@@ -61,7 +61,9 @@ fn glance(value: Value<'_>, depth: u32) -> u64 {
         Value::Node(node) if node.birth.origin != 0 => mix(node.kind(), node.birth.origin.into()),
         Value::Node(node @ Node { head: Head::Data(_), .. }) => {
             let fields = node.fields.iter().take(if depth == 0 { 0 } else { 8 });
-            fields.fold(mix(node.kind(), node.birth.site.into()), |hash, &field| mix(hash, glance(field, depth - 1)))
+            fields.fold(mix(node.kind(), node.birth.site.into()), |hash, &field| {
+                mix(hash, glance(field, depth - 1))
+            })
         }
         Value::Node(node) => node.kind(),
         _ => 0,
@@ -69,11 +71,17 @@ fn glance(value: Value<'_>, depth: u32) -> u64 {
 }
 
 /// The values at `path`: one for a slot, and one for each of the `objects` made at a cell's site.
-pub fn follow<'a>(path: &Path, roots: &[Value<'a>], objects: &[&'a Node<'a>], store: &Store<'a>) -> Values<'a> {
+pub fn follow<'a>(
+    path: &Path,
+    roots: &[Value<'a>],
+    objects: &[&'a Node<'a>],
+    store: &Store<'a>,
+) -> Values<'a> {
     let starts: Values<'a> = match path.root {
         Root::Slot(slot) => roots.get(slot as usize).copied().into_iter().collect(),
         Root::Cell { site, index } => {
-            let cells = objects.iter().filter(|object| object.birth.site == site).filter_map(|at| store.cells(at));
+            let cells =
+                objects.iter().filter(|object| object.birth.site == site).filter_map(|at| store.cells(at));
             cells.filter(|cells| index < cells.length).map(|cells| cells.get(index)).collect()
         }
     };
@@ -100,7 +108,9 @@ pub fn selected<'a>(selectors: &[Selector], roots: &[Value<'a>], store: &Store<'
     };
     let one = |selector: &Selector| match selector.role {
         Role::Retired => 0,
-        role => follow(&selector.path, roots, &objects, store).iter().fold(0, |all, &at| mix(all, hash(role, at))),
+        role => {
+            follow(&selector.path, roots, &objects, store).iter().fold(0, |all, &at| mix(all, hash(role, at)))
+        }
     };
     selectors.iter().map(one).collect()
 }
@@ -123,7 +133,11 @@ impl<'a> Specializer<'a> {
                 position = mix(position, glance(value, 1));
             }
         }
-        let selected = if facts.selectors.is_empty() { Selected::new() } else { selected(&facts.selectors, values, store) };
+        let selected = if facts.selectors.is_empty() {
+            Selected::new()
+        } else {
+            selected(&facts.selectors, values, store)
+        };
         for (selector, &hash) in facts.selectors.iter().zip(&selected) {
             key = mix(key, hash);
             if selector.role == Role::Counter {
@@ -138,7 +152,10 @@ impl<'a> Specializer<'a> {
     }
 
     pub fn has_selectors_in_cells(&self, lambda: LambdaId) -> bool {
-        self.facts.lambdas[lambda].selectors.iter().any(|selector| matches!(selector.path.root, Root::Cell { .. }))
+        self.facts.lambdas[lambda]
+            .selectors
+            .iter()
+            .any(|selector| matches!(selector.path.root, Root::Cell { .. }))
     }
 
     /// Admits a new key at the position of `previous`, or takes what keeps changing out of the key.
@@ -156,7 +173,9 @@ impl<'a> Specializer<'a> {
         }
         let lambda = lambda_of(values)?;
         let facts = &mut self.facts.lambdas[lambda];
-        let pairs = variables(&previous.values).zip(variables(values)).map(|(old, new)| (old.summary(), new.summary()));
+        let pairs = variables(&previous.values)
+            .zip(variables(values))
+            .map(|(old, new)| (old.summary(), new.summary()));
         let changed: SmallVec<[_; 4]> = (0..)
             .zip(pairs)
             .filter(|(index, (old, new))| old.skeleton != new.skeleton && !facts.widened.contains(index))
@@ -167,7 +186,8 @@ impl<'a> Specializer<'a> {
             variant.selections += 1;
         } else if !changed.iter().any(|change| change.1.is_lt()) {
             variant.shapes += 1;
-            variant.growing = if changed.iter().any(|change| change.1.is_gt()) { previous.growing + 1 } else { 0 };
+            variant.growing =
+                if changed.iter().any(|change| change.1.is_gt()) { previous.growing + 1 } else { 0 };
         }
         if variant.growing >= GROWING_IN_A_ROW || variant.shapes > SHAPES_AT_A_POSITION {
             facts.widened.extend(changed.iter().map(|change| change.0));

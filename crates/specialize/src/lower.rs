@@ -14,7 +14,8 @@ pub fn lower<'a>(program: &'a Program, arena: &'a Bump) -> Code<'a> {
         written: Default::default(),
         compared: Default::default(),
     };
-    let mut lowering = Lowering { program, arena, code, bindings: Vec::new(), scopes: vec![Scope::default()] };
+    let mut lowering =
+        Lowering { program, arena, code, bindings: Vec::new(), scopes: vec![Scope::default()] };
     lowering.code.root = lowering.block(program.root);
     lowering.code
 }
@@ -93,7 +94,13 @@ impl<'a> Lowering<'a> {
         block
     }
 
-    fn push(&mut self, op: Op<'a>, term: TermId, name: Option<&'a Name>, out: &mut Vec<Stmt<'a>>) -> Atom<'a> {
+    fn push(
+        &mut self,
+        op: Op<'a>,
+        term: TermId,
+        name: Option<&'a Name>,
+        out: &mut Vec<Stmt<'a>>,
+    ) -> Atom<'a> {
         out.push(Stmt { op, ty: self.program.terms[term].ty, term, name });
         self.next_slot()
     }
@@ -107,7 +114,12 @@ impl<'a> Lowering<'a> {
         crate::deep(|| self.atom_on_this_stack(term, name, out))
     }
 
-    fn atom_on_this_stack(&mut self, id: TermId, name: Option<&'a Name>, out: &mut Vec<Stmt<'a>>) -> Atom<'a> {
+    fn atom_on_this_stack(
+        &mut self,
+        id: TermId,
+        name: Option<&'a Name>,
+        out: &mut Vec<Stmt<'a>>,
+    ) -> Atom<'a> {
         let (program, arena) = (self.program, self.arena);
         let term = &program.terms[id];
         let op = match &term.kind {
@@ -138,7 +150,9 @@ impl<'a> Lowering<'a> {
                 let arguments = self.operands(arguments, out);
                 Op::App(self.atom(*function, None, out), arguments)
             }
-            TermKind::If(test, yes, no) => Op::If(self.atom(*test, None, out), self.block(*yes), self.block(*no)),
+            TermKind::If(test, yes, no) => {
+                Op::If(self.atom(*test, None, out), self.block(*yes), self.block(*no))
+            }
             TermKind::Switch { on, cases, default } => {
                 let on = self.atom(*on, None, out);
                 let cases: Vec<_> = cases.iter().map(|&(key, arm)| (key, self.block(arm))).collect();
@@ -147,7 +161,13 @@ impl<'a> Lowering<'a> {
             }
             TermKind::Construct { tag, fields } => {
                 if fields.is_empty() {
-                    return Atom::Constant(Value::node(arena, Head::Data(*tag), term.ty, &[], Birth::default()));
+                    return Atom::Constant(Value::node(
+                        arena,
+                        Head::Data(*tag),
+                        term.ty,
+                        &[],
+                        Birth::default(),
+                    ));
                 }
                 self.code.constructed.insert(term.ty);
                 Op::Construct(*tag, self.operands(fields, out))
@@ -171,7 +191,8 @@ impl<'a> Lowering<'a> {
             TermKind::Raise(exception) => Op::Raise(self.atom(*exception, None, out)),
             &TermKind::Try { body, returned, raised } => {
                 let body = self.block(body);
-                let (returned, raised) = (self.block_with_one_more(returned), self.block_with_one_more(raised));
+                let (returned, raised) =
+                    (self.block_with_one_more(returned), self.block_with_one_more(raised));
                 Op::Try(body, arena.alloc(Handler { returned, raised }))
             }
             TermKind::Hint(hint, inner) => Op::Hint(*hint, self.atom(*inner, name, out)),

@@ -127,7 +127,13 @@ impl Thread<'_> {
 impl<'a> Machine<'a> {
     pub fn new(function: FunctionId, name: Name) -> Self {
         let out = Emitter::new(name);
-        let thread = Thread { block: out.function.entry, store: Store::default(), known: None, trail: None, context: 0 };
+        let thread = Thread {
+            block: out.function.entry,
+            store: Store::default(),
+            known: None,
+            trail: None,
+            context: 0,
+        };
         let (stack, frames, tries, activations, regions, returns) = Default::default();
         Self { function, out, thread, stack, base: 0, frames, tries, activations, regions, returns }
     }
@@ -202,7 +208,9 @@ impl<'a> Specializer<'a> {
     fn bind(&mut self, value: Value<'a>, stmt: &Stmt<'a>) {
         match (value, stmt.name) {
             (Value::Unknown(id, _), Some(name)) => self.m.out.suggest_name(id, name),
-            (Value::Node(node), Some(name)) if node.object().is_some() => self.journal.name_site(node.birth.site, name),
+            (Value::Node(node), Some(name)) if node.object().is_some() => {
+                self.journal.name_site(node.birth.site, name)
+            }
             _ => {}
         }
         self.m.stack.push(value);
@@ -252,9 +260,9 @@ impl<'a> Specializer<'a> {
     pub fn sibling(&mut self, closure: Value<'a>, lambda: LambdaId) -> Value<'a> {
         let code = &self.code.lambdas[lambda];
         match closure {
-            Value::Node(node) if node.head != Head::Closure(lambda) => code
-                .constant
-                .unwrap_or_else(|| Value::node(self.arena, Head::Closure(lambda), code.ty, node.fields, node.birth)),
+            Value::Node(node) if node.head != Head::Closure(lambda) => code.constant.unwrap_or_else(|| {
+                Value::node(self.arena, Head::Closure(lambda), code.ty, node.fields, node.birth)
+            }),
             _ => closure,
         }
     }

@@ -72,12 +72,18 @@ impl<'a> Specializer<'a> {
 
     fn build(&mut self, value: Value<'a>) -> Built {
         let is_mutable = |node: &Node<'a>| match node.head {
-            Head::Data(tag) => node.birth.input && self.program.types.fields(node.ty, tag).iter().any(|f| f.mutable),
+            Head::Data(tag) => {
+                node.birth.input && self.program.types.fields(node.ty, tag).iter().any(|f| f.mutable)
+            }
             head => head == Head::Array && !node.fields.is_empty(),
         };
         match value {
-            Value::Text(text) if text.ty == TypeId::BYTES => _ = self.constants.frozen.insert((text.ty, text.site)),
-            Value::Node(node) if is_mutable(node) => _ = self.constants.frozen.insert((node.ty, node.birth.site)),
+            Value::Text(text) if text.ty == TypeId::BYTES => {
+                _ = self.constants.frozen.insert((text.ty, text.site))
+            }
+            Value::Node(node) if is_mutable(node) => {
+                _ = self.constants.frozen.insert((node.ty, node.birth.site))
+            }
             _ => {}
         }
         self.build_unshared(value)
@@ -105,9 +111,13 @@ impl<'a> Specializer<'a> {
                 self.meter.steps += 1 + node.fields.len() as u64 / 8;
                 let built = crate::deep(|| self.build_node(node));
                 match built {
-                    Built::Constant(ground) if value.is_ground() => _ = self.constants.by_address.insert(node.address(), ground),
+                    Built::Constant(ground) if value.is_ground() => {
+                        _ = self.constants.by_address.insert(node.address(), ground)
+                    }
                     Built::Constant(_) => {}
-                    Built::Value(value) => self.m.out.remember_built(node.address(), self.m.thread.block, value),
+                    Built::Value(value) => {
+                        self.m.out.remember_built(node.address(), self.m.thread.block, value)
+                    }
                 }
                 built
             }
@@ -204,7 +214,8 @@ impl<'a> Specializer<'a> {
         self.meter.steps += u64::from(cells.length) / 4;
         let parts = self.parts(self.contents(handle, cells));
         let built = self.assemble(handle.ty, self.record_tag(handle), &parts);
-        if let (Built::Constant(ground), true) = (built, handle.fields.iter().all(|field| field.is_ground())) {
+        if let (Built::Constant(ground), true) = (built, handle.fields.iter().all(|field| field.is_ground()))
+        {
             self.constants.copies.insert(id, (cells.clone(), ground));
         }
         built
@@ -212,7 +223,8 @@ impl<'a> Specializer<'a> {
 
     /// What a known sequence holds now, as constant data. The sequence itself stays virtual.
     pub fn constant_copy(&mut self, of: Value<'a>) -> Option<Value<'a>> {
-        let built = match of.as_node().and_then(|node| Some((node, self.m.thread.store.cells(node)?.clone()))) {
+        let built = match of.as_node().and_then(|node| Some((node, self.m.thread.store.cells(node)?.clone())))
+        {
             None => self.build_unshared(of),
             Some((_, cells)) if cells.newest().is_ground() => self.build_copy(of.as_node()?, &cells),
             Some((handle, cells)) => {
@@ -251,7 +263,9 @@ impl<'a> Specializer<'a> {
                     pending.push((value, false));
                     pending.extend(node.fields.iter().map(|&field| (field, true)));
                     if node.object().is_some() {
-                        let Some(cells) = store.cells(node).filter(|_| self.may_be_constant(node)) else { return false };
+                        let Some(cells) = store.cells(node).filter(|_| self.may_be_constant(node)) else {
+                            return false;
+                        };
                         if !cells.newest().is_ground() {
                             pending.extend(cells.contents().into_iter().map(|cell| (cell, true)));
                         }
@@ -264,7 +278,9 @@ impl<'a> Specializer<'a> {
 
     fn may_be_constant(&self, handle: &Node<'a>) -> bool {
         let facts = &self.facts;
-        !facts.all_generic && !facts.thawed.contains(&handle.birth.site) && !self.code.compared.contains(&handle.ty)
+        !facts.all_generic
+            && !facts.thawed.contains(&handle.birth.site)
+            && !self.code.compared.contains(&handle.ty)
     }
 
     fn freeze(&mut self, value: Value<'a>) {
@@ -336,7 +352,8 @@ impl<'a> Specializer<'a> {
             self.parts(cells.contents());
             self.constants.building.remove(&id);
             if let Some(object) = pointer(self) {
-                let is_cell = |index: usize| tag.is_none_or(|tag| self.program.types.fields(ty, tag)[index].mutable);
+                let is_cell =
+                    |index: usize| tag.is_none_or(|tag| self.program.types.fields(ty, tag)[index].mutable);
                 let indices: Vec<_> = (0..cells.length).filter(|&index| is_cell(index as usize)).collect();
                 self.fill(Value::Unknown(object, ty), tag, cells, indices);
             }
@@ -352,7 +369,10 @@ impl<'a> Specializer<'a> {
 
     fn allocate_empty(&mut self, handle: &'a Node<'a>, cells: &Cells<'a>, fixed: &Parts) -> ValueId {
         let Some(tag) = self.record_tag(handle) else {
-            let args = smallvec![self.operand(Value::int(cells.length.into())), self.m.out.unused(cells.get(0).ty())];
+            let args = smallvec![
+                self.operand(Value::int(cells.length.into())),
+                self.m.out.unused(cells.get(0).ty())
+            ];
             return self.emit(Op::Make, args, handle.ty);
         };
         let fields = self.program.types.fields(handle.ty, tag).iter().zip(fixed);
@@ -380,7 +400,11 @@ impl<'a> Specializer<'a> {
             match parts.iter().copied().find(is_constant) {
                 None if !parts.is_empty() => (self.residual(Op::Make, &[length, cells.get(0)], ty), rest),
                 filler => {
-                    parts.iter_mut().filter(|part| !is_constant(part)).zip(filler.iter().cycle()).for_each(|(a, b)| *a = *b);
+                    parts
+                        .iter_mut()
+                        .filter(|part| !is_constant(part))
+                        .zip(filler.iter().cycle())
+                        .for_each(|(a, b)| *a = *b);
                     let source = self.assemble(ty, None, &parts);
                     let source = Value::Unknown(self.value_of(source, ty), ty);
                     (self.residual(Op::Sub, &[source, Value::int(0), length], ty), rest)

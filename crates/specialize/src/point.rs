@@ -93,7 +93,8 @@ impl<'a> Specializer<'a> {
     fn open_points(&mut self) -> Outcome<'a, &mut Points<'a>> {
         let last = &self.m.activations.last().ok_or(Stop::internal("a point outside a call"))?.last;
         let dominator = self.m.out.dominator(last.position.block);
-        let fork = Fork { settled: last.settled, dominator, known: last.thread.known, trail: last.thread.trail };
+        let fork =
+            Fork { settled: last.settled, dominator, known: last.thread.known, trail: last.thread.trail };
         let region = self.m.region_at(self.m.frames.len(), fork);
         region.forked = true;
         Ok(region.points.get_or_insert_default())
@@ -114,7 +115,9 @@ impl<'a> Specializer<'a> {
     /// as a point after the fact. Its code is only taken back if something does jump to it.
     pub fn make_last_call_a_point(&mut self) -> Outcome<'a, ()> {
         self.open_points()?.unrolling = false;
-        let Some(activation) = self.m.activations.last_mut().filter(|call| !call.at_point) else { return Ok(()) };
+        let Some(activation) = self.m.activations.last_mut().filter(|call| !call.at_point) else {
+            return Ok(());
+        };
         activation.at_point = true;
         let (call, place) = (activation.last.clone(), activation.place);
         let lambda = lambda_of(&self.m.stack[self.m.base..])?;
@@ -141,9 +144,11 @@ impl<'a> Specializer<'a> {
         place: TermId,
         straight: bool,
     ) -> Outcome<'a, usize> {
-        let (index, lambda, parent) = (points.list.len(), lambda_of(&edge.values)?, points.running.last().copied());
+        let (index, lambda, parent) =
+            (points.list.len(), lambda_of(&edge.values)?, points.running.last().copied());
         let (key, position) = (keys.key, keys.position);
-        let variant = self.next_variant(points.by_position.get(&position).map(|at| &at.1), &edge.values, keys, place)?;
+        let variant =
+            self.next_variant(points.by_position.get(&position).map(|at| &at.1), &edge.values, keys, place)?;
         points.by_position.insert(position, (index, variant));
         points.by_key.insert(key, index);
         self.meter.count_instance(lambda);
@@ -208,12 +213,16 @@ impl<'a> Specializer<'a> {
 
     /// A position that comes round again with no dynamic choice in between is a static loop.
     fn unroll_if_static(&mut self, points: &mut Points<'a>) -> Outcome<'a, Option<Step<'a>>> {
-        let (Some(&current), [(edge, _)], false) = (points.running.last(), &points.arrivals[..], points.forced) else {
+        let (Some(&current), [(edge, _)], false) =
+            (points.running.last(), &points.arrivals[..], points.forced)
+        else {
             return Ok(None);
         };
         let keys = self.keys(lambda_of(&edge.values)?, &edge.values, &edge.thread.store);
         let earlier = points.by_key.get(&keys.key).or(points.by_position.get(&keys.position).map(|at| &at.0));
-        if earlier.is_none_or(|&earlier| earlier > current || points.list[earlier].chain != points.list[current].chain) {
+        if earlier.is_none_or(|&earlier| {
+            earlier > current || points.list[earlier].chain != points.list[current].chain
+        }) {
             return Ok(None);
         }
         let Some((edge, place)) = points.arrivals.pop() else { return Ok(None) };
@@ -226,7 +235,8 @@ impl<'a> Specializer<'a> {
     fn take_arrivals(&mut self, points: &mut Points<'a>, fork: Fork<'a>, straight: bool) -> Outcome<'a, ()> {
         for &index in &points.running {
             let point = &mut points.list[index];
-            (point.blocks.end, point.ops) = (self.m.out.block_count(), self.m.out.ops.saturating_sub(point.ops));
+            (point.blocks.end, point.ops) =
+                (self.m.out.block_count(), self.m.out.ops.saturating_sub(point.ops));
         }
         for (mut edge, place) in std::mem::take(&mut points.arrivals) {
             let keys = self.keys(lambda_of(&edge.values)?, &edge.values, &edge.thread.store);
@@ -261,7 +271,12 @@ impl<'a> Specializer<'a> {
         Ok(())
     }
 
-    fn start_point(&mut self, points: &mut Points<'a>, index: usize, fork: Fork<'a>) -> Outcome<'a, Step<'a>> {
+    fn start_point(
+        &mut self,
+        points: &mut Points<'a>,
+        index: usize,
+        fork: Fork<'a>,
+    ) -> Outcome<'a, Step<'a>> {
         let point = &mut points.list[index];
         self.m.out.kill(point.blocks.clone());
         let block = self.m.out.new_block(fork.dominator);
@@ -321,7 +336,9 @@ impl<'a> Specializer<'a> {
         for (index, point) in points.list.iter().enumerate().filter(|(_, point)| !point.incoming.is_empty()) {
             let comes_back = |edge: &Incoming<'a>| {
                 let source = starts[..starts.partition_point(|start| start.0 <= edge.origin.index())].last();
-                source.is_some_and(|source| (number[index]..number[index] + descendants[index]).contains(&source.1))
+                source.is_some_and(|source| {
+                    (number[index]..number[index] + descendants[index]).contains(&source.1)
+                })
             };
             if point.incoming.iter().any(comes_back) {
                 self.journal.note_loop(point.lambda, point.place, points.forced);

@@ -51,7 +51,8 @@ impl<'a> Machine<'a> {
         let at = self.regions.partition_point(|region| region.height < height);
         if self.regions.get(at).is_none_or(|region| region.height != height) {
             let (pending, exits, raises) = Default::default();
-            let region = Region { height, fork, forked: false, pending, exits, raises, departures: 0, points: None };
+            let region =
+                Region { height, fork, forked: false, pending, exits, raises, departures: 0, points: None };
             self.regions.insert(at, region);
         }
         &mut self.regions[at]
@@ -77,7 +78,12 @@ impl<'a> Specializer<'a> {
         let (base, top) = (self.m.base, self.m.stack.len());
         let region = self.m.region_at(self.m.frames.len(), fork);
         region.forked = true;
-        region.pending.extend(threads.into_iter().rev().map(|(thread, step)| Pending { thread, step, base, top }));
+        region.pending.extend(threads.into_iter().rev().map(|(thread, step)| Pending {
+            thread,
+            step,
+            base,
+            top,
+        }));
         Ok(Step::Switch)
     }
 
@@ -140,7 +146,8 @@ impl<'a> Specializer<'a> {
         self.unwind_to(height - 1);
         self.m.base = frame.base;
         self.m.stack.truncate(frame.top);
-        let threads = merged.into_iter().map(|(thread, result)| (thread, Step::Resume(frame, result))).collect();
+        let threads =
+            merged.into_iter().map(|(thread, result)| (thread, Step::Resume(frame, result))).collect();
         self.fork(region.fork, threads)
     }
 
@@ -182,12 +189,22 @@ impl<'a> Specializer<'a> {
         groups
     }
 
-    fn merge(&mut self, mut edges: Vec<Incoming<'a>>, fork: Fork<'a>) -> Outcome<'a, (Thread<'a>, Value<'a>)> {
+    fn merge(
+        &mut self,
+        mut edges: Vec<Incoming<'a>>,
+        fork: Fork<'a>,
+    ) -> Outcome<'a, (Thread<'a>, Value<'a>)> {
         if let [only] = &edges[..] {
             return Ok((only.thread.clone(), only.values[0]));
         }
         let (term, place) = self.merge_term();
-        let scope = Scope { owner: Owner::Merge(term), settled: Some(fork.settled), serial: 0, place, remember: None };
+        let scope = Scope {
+            owner: Owner::Merge(term),
+            settled: Some(fork.settled),
+            serial: 0,
+            place,
+            remember: None,
+        };
         let mut shape = Shape::of(&edges[0]);
         while self.join_all(&mut shape, &mut edges, scope)? {}
         let block = self.m.out.new_block(fork.dominator);

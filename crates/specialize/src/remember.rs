@@ -38,7 +38,11 @@ impl<'a> Specializer<'a> {
                         if let Some(State::Virtual(cells, Access::Owned)) = shape.store.state(object)
                             && index < cells.length
                         {
-                            shape.store.write(object, index, blank(self.arena, cells.get(index), &path.steps));
+                            shape.store.write(
+                                object,
+                                index,
+                                blank(self.arena, cells.get(index), &path.steps),
+                            );
                         }
                     }
                 }

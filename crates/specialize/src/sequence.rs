@@ -17,19 +17,28 @@ const MAX_SWITCHED: u32 = 256;
 const MAX_DISPATCHED: u32 = 8192;
 
 impl<'a> Specializer<'a> {
-    pub fn sequence_prim(&mut self, prim: Prim, operands: &[Value<'a>], ty: TypeId) -> Outcome<'a, Value<'a>> {
+    pub fn sequence_prim(
+        &mut self,
+        prim: Prim,
+        operands: &[Value<'a>],
+        ty: TypeId,
+    ) -> Outcome<'a, Value<'a>> {
         match (prim, operands) {
             (Prim::Length, &[of]) => self.shape_of(of).map(|of| self.length(of)),
             (Prim::Get, &[of, index]) => self.shape_of(of).and_then(|of| self.get(of, index, ty)),
             (Prim::Set, &[of, index, value]) => self.shape_of(of).and_then(|of| self.set(of, index, value)),
             (Prim::Make, &[length, fill]) => self.make(length, fill, ty),
-            (Prim::Sub, &[of, start, count]) => self.shape_of(of).and_then(|of| self.sub(of, start, count, ty)),
+            (Prim::Sub, &[of, start, count]) => {
+                self.shape_of(of).and_then(|of| self.sub(of, start, count, ty))
+            }
             (Prim::Blit, &[source, from, target, to, count]) => {
                 let (source, target) = (self.shape_of(source)?, self.shape_of(target)?);
                 self.blit(source, from, target, to, count).map(|()| Value::UNIT)
             }
             (Prim::Concat, &[left, right]) => Ok(self.concat(left, right)),
-            (Prim::TextEqual | Prim::TextCompare, &[left, right]) => self.compare_texts(prim, left, right, ty),
+            (Prim::TextEqual | Prim::TextCompare, &[left, right]) => {
+                self.compare_texts(prim, left, right, ty)
+            }
             (Prim::Same, &[left, right]) => self.same(left, right),
             (Prim::FloatToString, &[Value::Float(bits)]) => {
                 Ok(self.new_string(float_text::float_to_string(f64::from_bits(bits)).as_bytes()))
@@ -71,11 +80,21 @@ impl<'a> Specializer<'a> {
 
     fn check_index(&mut self, of: Value<'a>, index: Value<'a>) -> Outcome<'a, ()> {
         let length = self.length(of);
-        let inside = if length.is(Value::int(0)) { Value::bool(false) } else { self.binary(Binary::Below, index, length)? };
+        let inside = if length.is(Value::int(0)) {
+            Value::bool(false)
+        } else {
+            self.binary(Binary::Below, index, length)?
+        };
         self.guard(inside, Fault::OUT_OF_BOUNDS)
     }
 
-    fn check_range(&mut self, of: Value<'a>, start: Value<'a>, count: Value<'a>, fault: Fault) -> Outcome<'a, ()> {
+    fn check_range(
+        &mut self,
+        of: Value<'a>,
+        start: Value<'a>,
+        count: Value<'a>,
+        fault: Fault,
+    ) -> Outcome<'a, ()> {
         for operand in [start, count] {
             let is_natural = self.binary(Binary::Le, Value::int(0), operand)?;
             self.guard(is_natural, fault)?;
@@ -107,7 +126,13 @@ impl<'a> Specializer<'a> {
     }
 
     /// A read of known contents at an unknown index that is in range.
-    fn get_anywhere(&mut self, of: Value<'a>, cells: &Cells<'a>, id: ValueId, ty: TypeId) -> Outcome<'a, Value<'a>> {
+    fn get_anywhere(
+        &mut self,
+        of: Value<'a>,
+        cells: &Cells<'a>,
+        id: ValueId,
+        ty: TypeId,
+    ) -> Outcome<'a, Value<'a>> {
         let index = Value::Unknown(id, TypeId::INT);
         let is_object = of.as_node().is_some_and(|node| node.object().is_some());
         let is_table = !is_object || self.is_table(cells);
@@ -152,7 +177,8 @@ impl<'a> Specializer<'a> {
     /// Whether an object looks like the result of a static computation, rather than like working memory.
     fn is_table(&mut self, cells: &Cells<'a>) -> bool {
         let is_known = |value: Value<'a>| {
-            value.newest().unknown == 0 || value.as_node().is_some_and(|node| matches!(node.head, Head::Closure(_)))
+            value.newest().unknown == 0
+                || value.as_node().is_some_and(|node| matches!(node.head, Head::Closure(_)))
         };
         cells.background().is_none() && (cells.newest().unknown == 0 || cells.iter().all(is_known))
     }
@@ -163,9 +189,16 @@ impl<'a> Specializer<'a> {
             Type::Data(data) => data.kind == DataKind::Variant && !self.code.constructed.contains(&ty),
             _ => false,
         };
-        let is_plain = |value: Value<'a>| value.as_node().is_some_and(|n| matches!(n.head, Head::Closure(_) | Head::Data(_)));
-        let has_content = |value: Value<'a>| value.as_node().is_some_and(|node| node.tag().is_none() || !node.fields.is_empty());
-        is_code && (2..=MAX_SWITCHED).contains(&cells.length) && cells.iter().all(is_plain) && cells.iter().any(has_content)
+        let is_plain = |value: Value<'a>| {
+            value.as_node().is_some_and(|n| matches!(n.head, Head::Closure(_) | Head::Data(_)))
+        };
+        let has_content = |value: Value<'a>| {
+            value.as_node().is_some_and(|node| node.tag().is_none() || !node.fields.is_empty())
+        };
+        is_code
+            && (2..=MAX_SWITCHED).contains(&cells.length)
+            && cells.iter().all(is_plain)
+            && cells.iter().any(has_content)
     }
 
     fn set(&mut self, of: Value<'a>, index: Value<'a>, value: Value<'a>) -> Outcome<'a, Value<'a>> {
@@ -190,7 +223,9 @@ impl<'a> Specializer<'a> {
         let is_natural = self.binary(Binary::Le, Value::int(0), length)?;
         self.guard(is_natural, Fault::bad_make(ty))?;
         Ok(match length {
-            Value::Int(_, length @ ..=MAX_STATIC_LENGTH) => self.new_sequence(ty, Cells::new(Initial::Fill(fill), length as usize)),
+            Value::Int(_, length @ ..=MAX_STATIC_LENGTH) => {
+                self.new_sequence(ty, Cells::new(Initial::Fill(fill), length as usize))
+            }
             _ => self.allocate(Op::Make, &[length, fill], ty),
         })
     }
@@ -217,13 +252,21 @@ impl<'a> Specializer<'a> {
         is_table.then(|| self.constant_copy(of)).flatten().unwrap_or(of)
     }
 
-    fn sub(&mut self, of: Value<'a>, start: Value<'a>, count: Value<'a>, ty: TypeId) -> Outcome<'a, Value<'a>> {
+    fn sub(
+        &mut self,
+        of: Value<'a>,
+        start: Value<'a>,
+        count: Value<'a>,
+        ty: TypeId,
+    ) -> Outcome<'a, Value<'a>> {
         self.check_range(of, start, count, Fault::bad_sub(of.ty()))?;
         if let Some(elements) = self.known_range(of, start, count) {
             let initial = match known_bytes(&elements).filter(|_| is_text(ty)) {
                 Some(bytes) if ty == TypeId::STRING => return Ok(self.new_string(&bytes)),
                 Some(bytes) => Some(Initial::Bytes(self.arena.alloc_slice_copy(&bytes))),
-                None => (ty != TypeId::STRING).then(|| Initial::values(self.arena.alloc_slice_copy(&elements))),
+                None => {
+                    (ty != TypeId::STRING).then(|| Initial::values(self.arena.alloc_slice_copy(&elements)))
+                }
             };
             if let Some(initial) = initial {
                 return Ok(self.new_sequence(ty, Cells::new(initial, elements.len())));
@@ -243,12 +286,16 @@ impl<'a> Specializer<'a> {
     ) -> Outcome<'a, ()> {
         self.check_range(source, from, count, Fault::bad_blit(source.ty()))?;
         self.check_range(target, to, count, Fault::bad_blit(source.ty()))?;
-        if count.is(Value::int(0)) || target.as_node().is_some_and(|node| node.head == Head::Array && node.fields.is_empty()) {
+        if count.is(Value::int(0))
+            || target.as_node().is_some_and(|node| node.head == Head::Array && node.fields.is_empty())
+        {
             return Ok(());
         }
         if let Some(handle) = self.writable(target)? {
             if let (Value::Int(_, to), Some(elements)) = (to, self.known_range(source, from, count)) {
-                (to as u32..).zip(elements).for_each(|(index, element)| self.m.thread.store.write(handle, index, element));
+                (to as u32..)
+                    .zip(elements)
+                    .for_each(|(index, element)| self.m.thread.store.write(handle, index, element));
                 return Ok(());
             }
             self.escape_to_write(handle)?;
@@ -272,8 +319,15 @@ impl<'a> Specializer<'a> {
         }
     }
 
-    fn compare_texts(&mut self, prim: Prim, left: Value<'a>, right: Value<'a>, ty: TypeId) -> Outcome<'a, Value<'a>> {
-        let result = |order: i64| Value::Int(ty, if prim == Prim::TextEqual { (order == 0).into() } else { order });
+    fn compare_texts(
+        &mut self,
+        prim: Prim,
+        left: Value<'a>,
+        right: Value<'a>,
+        ty: TypeId,
+    ) -> Outcome<'a, Value<'a>> {
+        let result =
+            |order: i64| Value::Int(ty, if prim == Prim::TextEqual { (order == 0).into() } else { order });
         if let (Value::Text(a), Value::Text(b)) = (left, right) {
             self.meter.steps += a.bytes.len().min(b.bytes.len()) as u64 / 64;
             return Ok(result(text_compare(a.bytes, b.bytes)));
@@ -286,10 +340,17 @@ impl<'a> Specializer<'a> {
             return Ok(result(text_compare(&a, &b)));
         }
         let operands = [self.readable(left), self.readable(right)];
-        Ok(self.residual(if prim == Prim::TextEqual { Op::TextEqual } else { Op::TextCompare }, &operands, ty))
+        Ok(self.residual(
+            if prim == Prim::TextEqual { Op::TextEqual } else { Op::TextCompare },
+            &operands,
+            ty,
+        ))
     }
 }
 
 fn known_bytes(elements: &[Value<'_>]) -> Option<Vec<u8>> {
-    elements.iter().map(|element| if let Value::Int(_, byte) = element { Some(*byte as u8) } else { None }).collect()
+    elements
+        .iter()
+        .map(|element| if let Value::Int(_, byte) = element { Some(*byte as u8) } else { None })
+        .collect()
 }

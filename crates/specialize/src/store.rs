@@ -51,7 +51,10 @@ pub enum Initial<'a> {
 
 impl<'a> Initial<'a> {
     pub fn values(values: &'a [Value<'a>]) -> Self {
-        Self::Values(values, values.iter().fold(Newest::default(), |newest, value| newest.max(value.newest())))
+        Self::Values(
+            values,
+            values.iter().fold(Newest::default(), |newest, value| newest.max(value.newest())),
+        )
     }
 
     fn newest(self) -> Newest {

@@ -35,12 +35,17 @@ const TEMPLATE_NODES: usize = 200;
 const MAX_PIECES: usize = 512;
 
 /// The variant types whose every value is a piece of the static inputs, and which no caller sees.
-pub fn syntax_types(program: &Program, visible: Vec<TypeId>, is_static: impl Fn(TypeId) -> bool) -> FxHashSet<TypeId> {
+pub fn syntax_types(
+    program: &Program,
+    visible: Vec<TypeId>,
+    is_static: impl Fn(TypeId) -> bool,
+) -> FxHashSet<TypeId> {
     let (mut pending, mut seen) = (visible, FxHashSet::default());
     while let Some(ty) = pending.pop() {
         if seen.insert(ty) {
             pending.extend(program.types.element(ty));
-            pending.extend(program.types.constructors(ty).iter().flat_map(|c| &c.fields).map(|field| field.ty));
+            pending
+                .extend(program.types.constructors(ty).iter().flat_map(|c| &c.fields).map(|field| field.ty));
         }
     }
     let is_syntax = |data: &Data| {
@@ -50,7 +55,9 @@ pub fn syntax_types(program: &Program, visible: Vec<TypeId>, is_static: impl Fn(
             && !constructors.iter().any(Constructor::is_mutable)
     };
     let types = program.types.iter().map(|(ty, _)| ty);
-    types.filter(|&ty| is_static(ty) && !seen.contains(&ty) && program.types.data(ty).is_some_and(is_syntax)).collect()
+    types
+        .filter(|&ty| is_static(ty) && !seen.contains(&ty) && program.types.data(ty).is_some_and(is_syntax))
+        .collect()
 }
 
 /// A template being made.
@@ -89,7 +96,9 @@ impl<'a> Specializer<'a> {
                 *count += 1;
             }
             let tag = family.templates.len() as u32;
-            family.templates.push(Template { shape, fields: cut.holes.iter().map(|hole| hole.ty()).collect() });
+            family
+                .templates
+                .push(Template { shape, fields: cut.holes.iter().map(|hole| hole.ty()).collect() });
             family.tags.insert(cut.description, tag);
             if !is_closure && family.templates.len() > MAX_PIECES {
                 self.is_spoilt |= self.facts.plain_types.insert(node.ty);
@@ -116,14 +125,20 @@ impl<'a> Specializer<'a> {
     }
 
     fn cut_node(&self, cut: &mut Cut<'a>, node: &'a Node<'a>) -> &'a Node<'a> {
-        let birth = Birth { site: if cut.detailed && node.tag().is_none() { node.birth.site } else { 0 }, ..Birth::default() };
+        let birth = Birth {
+            site: if cut.detailed && node.tag().is_none() { node.birth.site } else { 0 },
+            ..Birth::default()
+        };
         let head = match node.head {
             Head::Closure(lambda) => [2, lambda.index() as u64],
             _ => [3, node.tag().unwrap_or(0).into()],
         };
         cut.description.extend(head.into_iter().chain([birth.site.into(), node.fields.len() as u64]));
-        let fields: Values<'a> = node.fields.iter().map(|&field| self.cut(cut, field, node.birth.site != 0)).collect();
-        Value::node(self.arena, node.head, node.ty, self.arena.alloc_slice_copy(&fields), birth).as_node().unwrap_or(node)
+        let fields: Values<'a> =
+            node.fields.iter().map(|&field| self.cut(cut, field, node.birth.site != 0)).collect();
+        Value::node(self.arena, node.head, node.ty, self.arena.alloc_slice_copy(&fields), birth)
+            .as_node()
+            .unwrap_or(node)
     }
 
     /// `in_guest` says that the closure was made for some piece of static data, so that the environment it
@@ -157,8 +172,10 @@ impl<'a> Specializer<'a> {
     /// The node that an unknown with constructor `tag` stands for.
     pub fn open_template(&mut self, id: ValueId, ty: TypeId, tag: u32) -> Outcome<'a, Value<'a>> {
         let template = self.families.get(&ty).and_then(|family| family.templates.get(tag as usize));
-        let (shape, types) = template.map(|found| (found.shape, found.fields.clone())).ok_or(Stop::Impossible)?;
-        let field = |(index, field)| self.residual(Op::Field { tag, index }, &[Value::Unknown(id, ty)], field);
+        let (shape, types) =
+            template.map(|found| (found.shape, found.fields.clone())).ok_or(Stop::Impossible)?;
+        let field =
+            |(index, field)| self.residual(Op::Field { tag, index }, &[Value::Unknown(id, ty)], field);
         let fields: Values<'a> = (0..).zip(types).map(field).collect();
         let mut fill = |hole: Value<'a>| hole.as_unknown().map_or(hole, |index| fields[index.index()]);
         let opened = Value::Node(shape).map(self.arena, Newest::default(), &mut fill);
@@ -172,7 +189,10 @@ impl<'a> Specializer<'a> {
 
     /// Gives up on the syntax types that have many constructors. True if there were any.
     pub fn make_large_families_plain(&mut self) -> bool {
-        let large = self.families.iter().filter(|(ty, family)| self.syntax_types.contains(ty) && family.templates.len() > 16);
+        let large = self
+            .families
+            .iter()
+            .filter(|(ty, family)| self.syntax_types.contains(ty) && family.templates.len() > 16);
         let before = self.facts.plain_types.len();
         self.facts.plain_types.extend(large.map(|(&ty, _)| ty));
         self.facts.plain_types.len() > before
@@ -189,7 +209,9 @@ impl<'a> Specializer<'a> {
             let templates = self.families.get(&ty).map_or(&[][..], |family| &family.templates);
             let constructor = |(tag, template): (usize, &Template<'a>)| {
                 let stem = match template.shape.head {
-                    Head::Closure(lambda) => self.code.lambdas[lambda].source.name.as_deref().unwrap_or(&name),
+                    Head::Closure(lambda) => {
+                        self.code.lambdas[lambda].source.name.as_deref().unwrap_or(&name)
+                    }
                     _ => &name,
                 };
                 Constructor::positional(&constructor_name(stem, tag), template.fields.iter().copied())
@@ -198,7 +220,10 @@ impl<'a> Specializer<'a> {
             if constructors.is_empty() {
                 constructors.push(Constructor::positional(&constructor_name(&name, 0), []));
             }
-            types.redefine(ty, Data { kind: DataKind::Variant, name: name.into(), arguments: Vec::new(), constructors });
+            types.redefine(
+                ty,
+                Data { kind: DataKind::Variant, name: name.into(), arguments: Vec::new(), constructors },
+            );
         }
         types
     }

@@ -172,6 +172,9 @@ mod tests {
         *after.slot(100_000, Newest::default()) = Some(0);
         let settled = Newest { unknown: 5, object: 0 };
         assert_eq!(before.differences(&after, 1000, settled), Vec::from_iter(16..24));
-        assert_eq!(before.differences(&after, 1000, Newest::default()), Vec::from_iter((16..24).chain(896..904)));
+        assert_eq!(
+            before.differences(&after, 1000, Newest::default()),
+            Vec::from_iter((16..24).chain(896..904))
+        );
     }
 }

@@ -50,7 +50,11 @@ pub enum Head {
     /// An array that is empty, or that nothing is expected to write.
     Array,
     /// A reference to an object in the store. The fields are a record's, with `()` for the mutable ones.
-    Object { id: ObjectId, tag: u32, length: u32 },
+    Object {
+        id: ObjectId,
+        tag: u32,
+        length: u32,
+    },
     /// One of several nodes: the first field says which of the others.
     Choice,
 }
@@ -217,8 +221,9 @@ impl<'a> Value<'a> {
         if let Some(&mapped) = done.get(&node.address()) {
             return mapped;
         }
-        let fields: Values<'a> =
-            crate::deep(|| node.fields.iter().map(|field| field.map_shared(arena, untouched, replace, done)).collect());
+        let fields: Values<'a> = crate::deep(|| {
+            node.fields.iter().map(|field| field.map_shared(arena, untouched, replace, done)).collect()
+        });
         *done.entry(node.address()).or_insert(node.with_fields(arena, &fields))
     }
 
@@ -288,7 +293,9 @@ impl<'a> Node<'a> {
 fn head_hash(head: Head, fields: &[Value<'_>], birth: Birth) -> u64 {
     match head {
         Head::Data(tag) => mix(2, tag.into()),
-        Head::Closure(lambda) => mix(mix(mix(3, lambda.index() as u64), birth.site.into()), fields.len() as u64),
+        Head::Closure(lambda) => {
+            mix(mix(mix(3, lambda.index() as u64), birth.site.into()), fields.len() as u64)
+        }
         Head::Array => mix(4, fields.len() as u64),
         Head::Object { tag, length, .. } => mix(mix(5, tag.into()), length.into()),
         Head::Choice => 6,
