@@ -6,7 +6,7 @@ use crate::json::{Decoder, Encoder, Place, PoolBuilder, Pooled, Reader};
 use crate::{Control, Engine};
 use residua_core::eval::{self, Outcome, Stop};
 use residua_core::{Ground, Pool, Program};
-use residua_jit::CallError;
+use residua_jit::{CallError, Claim};
 use residua_proto::{Error, EvalParams, RawValue, ValueResult};
 
 /// What the interpreter counts for a small frame.
@@ -59,7 +59,11 @@ impl Engine {
     ) -> Result<Outcome, Error> {
         let limits = &self.state.limits;
         let (mut heap, mut stack) = (FIRST_ROOM.min(limits.heap_bytes), FIRST_ROOM.min(limits.stack_bytes));
+        let mut claim = Claim::on(Some(self.state.call_memory.clone()));
         loop {
+            claim
+                .raise_to((heap + stack).min(limits.total_call_bytes))
+                .map_err(|error| stopped(error, limits))?;
             let room = eval::Limits { memory: heap, frames: stack / FRAME_BYTES };
             let more = |bytes: usize, most: usize| bytes.saturating_mul(32).min(most);
             match eval::run(program, pool, args, room, &|| deadline.is_over()) {

@@ -13,6 +13,7 @@
 mod batch;
 mod cache;
 mod calls;
+mod columns;
 mod config;
 mod control;
 mod dispatch;
@@ -36,7 +37,11 @@ pub use control::Control;
 pub use embed::{Argument, Arguments, Function, Program, Returned, Specialization};
 pub use engine::Engine;
 pub use residua_proto as proto;
-pub use residua_proto::Error;
+pub use residua_proto::{Error, term};
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/rust.md")]
+struct Manual;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -56,17 +61,6 @@ macro_rules! pending {
 }
 
 impl Engine {
-    /// Takes and returns an Arrow IPC stream.
-    pub fn call_columns(
-        &self,
-        _handle: &str,
-        _stream: &[u8],
-        _timeout_ms: Option<u64>,
-        _: &Control,
-    ) -> Result<Vec<u8>, Error> {
-        Err(Error::internal("not available yet"))
-    }
-
     pending! {
         analyze: AnalyzeParams => AnalyzeResult,
         prepare: PrepareParams => PrepareResult,

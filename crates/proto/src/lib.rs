@@ -9,6 +9,7 @@ mod method;
 mod openrpc;
 mod params;
 mod results;
+pub mod term;
 
 pub use error::{Error, ErrorData, ErrorKind, Limit};
 pub use members::{nearest, parse_params};

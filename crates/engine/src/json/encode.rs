@@ -110,8 +110,9 @@ impl<'a> Encoder<'a> {
         Ok(error)
     }
 
+    /// Whether the output may grow to `length`, and there is time for more `work`.
     #[inline]
-    fn check(&mut self, length: usize, work: usize) -> Result<(), Error> {
+    pub fn check(&mut self, length: usize, work: usize) -> Result<(), Error> {
         if length > self.end {
             return Err(crate::errors::reply_too_large(self.limits));
         }

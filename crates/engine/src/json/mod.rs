@@ -9,8 +9,6 @@ mod native;
 mod pool;
 mod reader;
 mod scalars;
-#[cfg(test)]
-mod tests;
 
 pub(crate) use arguments::Place;
 pub(crate) use decode::{Build, Decoder};

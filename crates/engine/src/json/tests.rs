@@ -1,1 +1,0 @@
-//! Values, through the decoder and back through the encoder.
