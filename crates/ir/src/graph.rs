@@ -135,3 +135,39 @@ pub(crate) fn top_dominators(count: usize, root: u32, edges: &[(u32, u32)]) -> V
     }
     tops
 }
+
+/// Which nodes a path from one of `roots` leads to.
+pub(crate) fn reachable(count: usize, mut roots: Vec<u32>, edges: &[(u32, u32)]) -> Vec<bool> {
+    let successors = Groups::new(count, edges.iter().copied());
+    let mut reached = vec![false; count];
+    while let Some(node) = roots.pop() {
+        if !std::mem::replace(&mut reached[node as usize], true) {
+            roots.extend_from_slice(successors.get(node));
+        }
+    }
+    reached
+}
+
+/// Disjoint sets of nodes.
+#[derive(Default)]
+pub(crate) struct Partition(Vec<u32>);
+
+impl Partition {
+    pub fn new(count: usize) -> Self {
+        Self((0..count as u32).collect())
+    }
+
+    pub fn find(&mut self, mut node: u32) -> u32 {
+        while self.0[node as usize] != node {
+            self.0[node as usize] = self.0[self.0[node as usize] as usize];
+            node = self.0[node as usize];
+        }
+        node
+    }
+
+    /// The set of `kept` keeps its representative.
+    pub fn join(&mut self, kept: u32, other: u32) {
+        let (kept, other) = (self.find(kept), self.find(other));
+        self.0[other as usize] = kept;
+    }
+}

@@ -2,18 +2,20 @@
 
 mod access;
 mod cfg;
+mod edit;
 mod graph;
 mod loops;
 mod module;
+mod passes;
 pub mod print;
 mod stats;
+#[cfg(test)]
+mod tests;
 mod verify;
 
 pub use cfg::{Cfg, Dominators};
 pub use loops::Loops;
 pub use module::*;
+pub use passes::optimize;
 pub use stats::Stats;
 pub use verify::{VerifyError, verify};
-
-/// Makes the module smaller and faster, keeping its meaning.
-pub fn optimize(_module: &mut Module) {}

@@ -1,8 +1,11 @@
 //! A module as text: as IR, as an OCaml program and as C.
 
 mod ir;
+mod names;
+mod ocaml;
 
 pub use ir::ir;
+pub use ocaml::ocaml;
 
 use crate::Module;
 use std::fmt;
@@ -18,11 +21,6 @@ impl fmt::Display for Inexpressible {
 }
 
 impl std::error::Error for Inexpressible {}
-
-/// A whole OCaml program.
-pub fn ocaml(module: &Module) -> String {
-    format!("(*\n{}*)\n", ir(module))
-}
 
 /// A C translation unit.
 pub fn c(_module: &Module) -> Result<String, Inexpressible> {

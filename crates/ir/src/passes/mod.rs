@@ -1,0 +1,161 @@
+//! The order in which the passes run. Each is near-linear, and each loop here has a fixed bound.
+
+mod checks;
+mod dead;
+mod handlers;
+mod heap;
+mod hoist;
+mod inline;
+mod numbering;
+mod ranges;
+mod reassociate;
+mod redundant;
+mod renumber;
+mod select;
+mod signatures;
+mod simplify;
+mod sink;
+mod thread;
+mod tidy;
+
+use crate::{Cfg, Dominators, FuncId, Function, Module};
+use heap::Heap;
+use residua_core::{Pool, Types};
+
+/// No sequence is longer: it would not fit in the address space.
+const MAX_LENGTH: i64 = 1 << 56;
+
+const FUNCTION_ROUNDS: usize = 8;
+const MODULE_ROUNDS: usize = 5;
+
+/// Makes a valid module smaller and faster. It keeps the entry's signature, its results to the bit, its
+/// exceptions and its tail calls. Afterward all code is reachable, and ids are dense.
+pub fn optimize(module: &mut Module) {
+    optimize_observed(module, &mut |_, _| {});
+}
+
+/// As [`optimize`], showing the module to `observer` after each pass, with the name of that pass.
+pub(crate) fn optimize_observed(module: &mut Module, observer: &mut dyn FnMut(&'static str, &Module)) {
+    let mut pipeline = Pipeline { module, observer, heap: Heap::default() };
+    pipeline.shrink();
+    for id in pipeline.module.functions.keys() {
+        pipeline.speed_up(id);
+    }
+    pipeline.on_module("renumber", renumber::functions);
+}
+
+/// What a pass over one function may know of the rest.
+#[derive(Clone, Copy)]
+struct Context<'a> {
+    types: &'a Types,
+    data: &'a Pool,
+    heap: &'a Heap,
+}
+
+/// The analyses that stay valid until an edge changes.
+struct Flow {
+    cfg: Cfg,
+    dominators: Dominators,
+}
+
+impl Flow {
+    fn new(function: &Function) -> Self {
+        let cfg = Cfg::new(function);
+        Self { dominators: Dominators::new(&cfg), cfg }
+    }
+}
+
+struct Pipeline<'a> {
+    module: &'a mut Module,
+    observer: &'a mut dyn FnMut(&'static str, &Module),
+    heap: Heap,
+}
+
+impl Pipeline<'_> {
+    fn shrink(&mut self) {
+        self.on_module("renumber", renumber::functions);
+        for round in 1..=MODULE_ROUNDS {
+            self.heap = Heap::of(self.module);
+            for id in self.module.functions.keys() {
+                self.on(id, "renumber", |function, _| renumber::blocks_and_values(function));
+                self.clean(id);
+            }
+            if round == MODULE_ROUNDS || !self.across_functions() {
+                break;
+            }
+        }
+    }
+
+    fn across_functions(&mut self) -> bool {
+        let entry = &self.module.functions[self.module.entry];
+        if entry.blocks.values().all(|block| block.end.callee().is_none()) {
+            return false;
+        }
+        self.on_module("renumber", renumber::functions);
+        let mut changed = self.on_module("handlers", handlers::remove_needless);
+        changed |= self.on_module("signatures", signatures::prune);
+        changed |= self.on_module("inline tiny", inline::tiny_functions);
+        self.on_module("renumber", renumber::functions);
+        changed |= self.on_module("inline", inline::functions_with_one_continuation);
+        self.on_module("renumber", renumber::functions);
+        changed
+    }
+
+    /// Leaves no unreachable block, and returns the function's analyses.
+    fn clean(&mut self, id: FuncId) -> Flow {
+        let mut flow = self.on(id, "tidy", |function, _| tidy::blocks(function));
+        for _ in 0..FUNCTION_ROUNDS {
+            self.on(id, "redundant", |function, _| redundant::params(function, &flow));
+            let folded = self.on(id, "simplify", |function, context| simplify::run(function, context, &flow));
+            let emptied = self.on(id, "dead", |function, _| dead::code(function));
+            if !(folded || emptied || self.on(id, "thread", |f, context| thread::jumps(f, context, &flow))) {
+                break;
+            }
+            flow = self.on(id, "tidy", |function, _| tidy::blocks(function));
+        }
+        flow
+    }
+
+    fn speed_up(&mut self, id: FuncId) {
+        let mut flow = Flow::new(&self.module.functions[id]);
+        flow = self.convert_branches(id, flow);
+        if self.on(id, "ranges", |function, context| ranges::run(function, context, &flow)) {
+            flow = self.clean(id);
+            flow = self.convert_branches(id, flow);
+        }
+        let mut changed = self.on(id, "checks", |function, context| checks::merge(function, context));
+        changed |= self.on(id, "reassociate", |function, _| reassociate::run(function, &flow));
+        if flow.cfg.has_cycle() {
+            changed |= self.on(id, "hoist", |function, context| hoist::invariants(function, context, &flow));
+        }
+        if changed {
+            flow = self.clean(id);
+        }
+        self.on(id, "sink", |function, context| sink::toward_uses(function, context, &flow));
+        self.on(id, "renumber", |function, _| renumber::blocks_and_values(function));
+    }
+
+    fn convert_branches(&mut self, id: FuncId, mut flow: Flow) -> Flow {
+        // Once more for a choice within a choice.
+        for _ in 0..2 {
+            if !self.on(id, "select", |function, _| select::short_branches(function, &flow)) {
+                break;
+            }
+            flow = self.clean(id);
+        }
+        flow
+    }
+
+    fn on<T>(&mut self, id: FuncId, name: &'static str, pass: impl FnOnce(&mut Function, Context) -> T) -> T {
+        let Module { types, data, functions, .. } = self.module;
+        let result = pass(&mut functions[id], Context { types, data, heap: &self.heap });
+        (self.observer)(name, self.module);
+        result
+    }
+
+    fn on_module<T>(&mut self, name: &'static str, pass: impl FnOnce(&mut Module) -> T) -> T {
+        let result = pass(self.module);
+        (self.observer)(name, self.module);
+        result
+    }
+}
