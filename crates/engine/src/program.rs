@@ -83,8 +83,8 @@ impl Engine {
             let functions =
                 source.checked.functions().into_iter().map(|(name, ty)| (name.to_string(), ty)).collect();
             let (id, body) = (source.program_id, ProgramBody::of(&source.text));
-            self.record_program(id, source, body)?;
-            Ok(DefineResult { program: id.to_string(), functions })
+            let warnings = self.record_program(id, source, body)?;
+            Ok(DefineResult { program: id.to_string(), functions, warnings })
         })
     }
 
@@ -97,7 +97,13 @@ impl Engine {
         })
     }
 
-    pub(crate) fn record_program(&self, id: Id, source: Arc<Source>, body: ProgramBody) -> Result<(), Error> {
+    /// Gives the warnings.
+    pub(crate) fn record_program(
+        &self,
+        id: Id,
+        source: Arc<Source>,
+        body: ProgramBody,
+    ) -> Result<Vec<String>, Error> {
         let defined = match self.state.cache.get(id) {
             Some(Item::Defined(known)) if known.source.text.id == source.text.id => known,
             _ => {
@@ -106,9 +112,11 @@ impl Engine {
                 Arc::new(Defined { record, source, body })
             }
         };
-        self.state.store.save(&defined.record)?;
-        self.state.cache.insert(id, Item::Defined(defined));
-        Ok(())
+        let mut warnings = Vec::from_iter(self.state.store.save(&defined.record)?);
+        if !self.state.cache.insert(id, Item::Defined(defined)) {
+            warnings.push("this program is larger than the whole cache, so it is not kept there".into());
+        }
+        Ok(warnings)
     }
 
     pub(crate) fn subject(&self, members: ProgramMembers, deadline: Deadline) -> Result<Subject, Error> {

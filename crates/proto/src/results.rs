@@ -24,6 +24,9 @@ pub struct DefineResult {
     pub program: String,
     /// The type of each top-level function, by name.
     pub functions: BTreeMap<String, String>,
+    /// What went wrong without stopping the request, such as a store that could not be written.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<String>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -152,6 +155,9 @@ pub struct AnalyzeResult {
 pub struct PrepareResult {
     /// An opaque id, for the `program` member of `specialize`.
     pub program: String,
+    /// What went wrong without stopping the request, such as a store that could not be written.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<String>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]

@@ -18,7 +18,7 @@ impl Server {
             .stdout(Stdio::null());
         let Ok(child) = command.current_dir(std::env::temp_dir()).spawn() else {
             // Past the test harness's capture, so that it is seen.
-            writeln!(std::io::stderr(), "skipped: the Redis store's test needs redis-server").unwrap();
+            std::io::stderr().write_all(b"skipped: the Redis store's test needs redis-server\n").unwrap();
             return None;
         };
         let server = Self(child);

@@ -75,8 +75,11 @@ fn the_store_is_bounded_and_keeps_what_the_cache_answers() {
     let engine = try_open(&path, |config| config.store_bytes = 256 << 10).unwrap();
     let make = |n: usize| specialize(&engine, source, json!({"text": "x".repeat(5000 + n)}));
     let (used, unused, asked_again) = (make(0), make(1), make(2));
-    let handles = (3..200).map(|n| (call(&engine, &used, json!([0])).unwrap(), make(n)).1);
-    let last = handles.last().unwrap();
+    for n in 3..199 {
+        call(&engine, &used, json!([0])).unwrap();
+        make(n);
+    }
+    let last = make(199);
     assert_eq!(make(2), asked_again);
     drop(engine);
     assert!(path.metadata().unwrap().len() <= 256 << 10);
