@@ -106,7 +106,8 @@ impl Error {
         let Parts { kind, span, message, label, related, help } = *self.0;
         let mut labels = vec![(span, label)];
         labels.extend(related);
-        let rendered = render(source, Group::with_title(Level::ERROR.primary_title(&message)), &labels, &help);
+        let rendered =
+            render(source, Group::with_title(Level::ERROR.primary_title(&message)), &labels, &help);
         let (line, column) = position(source, span.start);
         // A program that reads only the message should get the suggestion too.
         let message = match help.first() {
@@ -163,7 +164,12 @@ fn window(source: &str, span: Span) -> (std::ops::Range<usize>, std::ops::Range<
 }
 
 /// The first label is the primary one.
-fn render<'a>(source: &'a str, mut group: Group<'a>, labels: &'a [(Span, String)], help: &'a [String]) -> String {
+fn render<'a>(
+    source: &'a str,
+    mut group: Group<'a>,
+    labels: &'a [(Span, String)],
+    help: &'a [String],
+) -> String {
     let mut windows: Vec<_> = labels.iter().map(|(span, _)| window(source, *span)).enumerate().collect();
     windows.sort_by_key(|(_, (shown, _))| shown.start);
     for near in windows.chunk_by(|(_, (a, _)), (_, (b, _))| b.start <= a.end + 2) {

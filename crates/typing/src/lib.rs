@@ -1,51 +1,124 @@
-//! Type inference, match compilation and the prelude of Residua.
+//! Type inference, match compilation and the prelude of Residua: from source text or a JSON term to a
+//! monomorphic core program.
+//!
+//! ```text
+//! text or JSON ─ residua_syntax ─ infer ─ Checked ─ lower (for one entry) ─ residua_core::Program
+//! ```
 
+mod budget;
+mod canonical;
+mod infer;
+mod intrinsic;
+mod layered;
+mod lower;
+mod prelude;
+mod scope;
+mod tree;
 mod type_name;
 
+pub use residua_syntax::{Diagnostic, DiagnosticKind};
 pub use type_name::type_name;
 
+use lower::Entry;
 use residua_core::{Name, Program, Span};
-pub use residua_syntax::{Diagnostic, DiagnosticKind};
+use residua_syntax::Error;
+use residua_syntax::ast::Tree;
+use rustc_hash::{FxHashMap, FxHashSet};
+use scope::Meaning;
+use tree::{NodeId, Tables};
 
 /// A well-typed program, from which any entry can be taken.
 pub struct Checked {
     source: Box<str>,
+    is_text: bool,
+    tables: Tables,
+    root: NodeId,
+    entries: Vec<Entry>,
+    canonical: Box<[u8]>,
 }
 
 /// Checks a program in the subset of OCaml.
 pub fn check_source(source: &str) -> Result<Checked, Diagnostic> {
-    Err(residua_syntax::Error::unsupported(Default::default(), "programs").render(source))
+    residua_syntax::parse(source)
+        .and_then(|ast| check(source, &ast, true))
+        .map_err(|error| error.render(source))
 }
 
 /// Checks a JSON term, which becomes the entry `main`.
 pub fn check_term(json: &str) -> Result<Checked, Diagnostic> {
-    check_source(json)
+    let json = &residua_syntax::unescape_ascii(json);
+    residua_syntax::parse_term(json)
+        .and_then(|ast| check(json, &ast, false))
+        .map_err(|error| error.render(json))
+}
+
+fn check(source: &str, ast: &Tree, is_text: bool) -> Result<Checked, Error> {
+    let infer::Inferred { tables, scope, root, resolution, .. } =
+        infer::infer(ast, Some(prelude::prelude()))?;
+    let values: FxHashMap<_, _> = Entry::strict_values(&tables, root).collect();
+    let (mut entries, mut seen) = (Vec::new(), FxHashSet::default());
+    for defined in scope.entries().iter().rev().filter(|defined| defined.exported) {
+        if let Meaning::Value(var) = defined.meaning
+            && seen.insert(defined.name)
+            && tables.vars.owns(var)
+        {
+            entries.push(Entry::new(&tables, defined.name, var, values.get(&var).copied()));
+        }
+    }
+    entries.reverse();
+    let canonical = canonical::canonical_bytes(ast, &resolution, &entries);
+    Ok(Checked { source: source.into(), is_text, tables, root, entries, canonical })
 }
 
 impl Checked {
     /// The name and type of each top-level function, in source order.
     pub fn functions(&self) -> Vec<(Name, String)> {
-        Vec::new()
+        let show = |entry: &Entry| type_name::Namer::new(&self.tables).show(self.tables.vars[entry.var].ty);
+        self.function_entries().map(|entry| (entry.name.clone(), show(entry))).collect()
+    }
+
+    fn function_entries(&self) -> impl Iterator<Item = &Entry> {
+        let is_function = |entry: &&Entry| self.tables.arrow_parts(self.tables.vars[entry.var].ty).is_some();
+        self.entries.iter().filter(move |entry| !self.is_text || is_function(entry))
     }
 
     /// Equal for programs that differ only in layout, comments and the names of local variables.
     pub fn canonical_bytes(&self) -> &[u8] {
-        &[]
+        &self.canonical
     }
 
     /// The monomorphic program that `entry` reaches.
     pub fn program(&self, entry: &str) -> Result<Program, Diagnostic> {
-        Err(self.diagnostic(DiagnosticKind::Type, None, entry, ""))
+        self.lower(entry, false)
     }
 
     /// Like [`Checked::program`] for an entry of any type: it has no `params`, and its type variables are opaque.
     pub fn open_program(&self, entry: &str) -> Result<Program, Diagnostic> {
-        self.program(entry)
+        self.lower(entry, true)
+    }
+
+    fn lower(&self, name: &str, open: bool) -> Result<Program, Diagnostic> {
+        let entry = self.entries.iter().find(|entry| &*entry.name == name).ok_or_else(|| self.no_entry(name));
+        let program =
+            entry.and_then(|entry| lower::lower(&self.tables, self.root, entry, open, self.is_text));
+        program.map_err(|error| error.render(&self.source))
+    }
+
+    fn no_entry(&self, name: &str) -> Error {
+        let names = || self.function_entries().map(|entry| &*entry.name);
+        let listed = names().take(20).map(|name| format!("`{name}`")).collect::<Vec<_>>().join(", ");
+        let (span, known) = match self.function_entries().last() {
+            Some(last) => (self.tables.vars[last.var].span, format!("its functions are {listed}")),
+            None => (Default::default(), "it has no functions".into()),
+        };
+        Error::typing(span, format!("the program does not define the entry `{name}`: {known}"))
+            .maybe_help(infer::nearest(name, names()))
+            .help(format!("define `{name}`, or choose another entry"))
     }
 
     /// About how much heap this holds.
     pub fn bytes(&self) -> usize {
-        self.source.len()
+        2 * self.source.len() + self.canonical.len() + self.tables.bytes() + 128 * self.entries.len()
     }
 
     pub fn source(&self) -> &str {
@@ -59,12 +132,21 @@ impl Checked {
 
     /// The source at `span`, underlined and labelled.
     pub fn excerpt(&self, span: Span, label: &str) -> String {
-        residua_syntax::excerpt(&self.source, residua_syntax::Span { start: span.start, end: span.end }, label)
+        residua_syntax::excerpt(&self.source, surface(span), label)
     }
 
     /// Renders a fault that a later stage found.
-    pub fn diagnostic(&self, kind: DiagnosticKind, span: Option<Span>, message: &str, label: &str) -> Diagnostic {
-        let span = span.map_or_else(Default::default, |Span { start, end }| residua_syntax::Span { start, end });
-        residua_syntax::Error::new(kind, span, message).label(label).render(&self.source)
+    pub fn diagnostic(
+        &self,
+        kind: DiagnosticKind,
+        span: Option<Span>,
+        message: &str,
+        label: &str,
+    ) -> Diagnostic {
+        Error::new(kind, span.map(surface).unwrap_or_default(), message).label(label).render(&self.source)
     }
+}
+
+fn surface(Span { start, end }: Span) -> residua_syntax::Span {
+    residua_syntax::Span { start, end }
 }

@@ -1,6 +1,8 @@
 //! Types in OCaml's syntax, for messages and replies.
 
+use crate::tree::{Head, Tables, Ty};
 use residua_core::{DataKind, Type, TypeId, Types};
+use rustc_hash::FxHashMap;
 
 /// Longer texts are cut, which also bounds the recursion and the time spent on shared types.
 const LONGEST: usize = 2000;
@@ -101,5 +103,35 @@ impl<T: Copy> Printer<'_, T> {
                 break;
             }
         }
+    }
+}
+
+/// Shows polymorphic types, with the same name for a variable throughout.
+pub(crate) struct Namer<'t> {
+    tables: &'t Tables,
+    variables: FxHashMap<Ty, usize>,
+    /// What to show in place of every variable.
+    pub placeholder: Option<&'static str>,
+}
+
+impl<'t> Namer<'t> {
+    pub fn new(tables: &'t Tables) -> Self {
+        Self { tables, variables: FxHashMap::default(), placeholder: None }
+    }
+
+    pub fn show(&mut self, ty: Ty) -> String {
+        show(ty, &mut |ty| match self.tables.view(ty) {
+            Some((Head::Arrow, parts)) => Shape::Arrow(parts[0], parts[1]),
+            Some((Head::Tuple, components)) => Shape::Tuple(components.into()),
+            Some((Head::Named(decl), arguments)) => {
+                Shape::Named(self.tables.decls[decl].name.to_string(), arguments.into())
+            }
+            None => {
+                let next = self.variables.len();
+                let number = *self.variables.entry(self.tables.resolve(ty)).or_insert(next);
+                let name = self.placeholder.map_or_else(|| format!("'{}", variable_name(number)), Into::into);
+                Shape::Named(name, Vec::new())
+            }
+        })
     }
 }
