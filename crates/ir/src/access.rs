@@ -1,6 +1,9 @@
 //! Ways to look at and walk over the IR's data structures.
 
-use crate::{Cfg, Constant, Edge, FuncId, Function, Inst, Module, Op, Terminator, ValueId, Values};
+use crate::graph::reachable;
+use crate::{
+    Block, BlockId, Cfg, Constant, Edge, FuncId, Function, Inst, Module, Op, Terminator, ValueId, Values,
+};
 use cranelift_entity::EntitySet;
 use residua_core::{Ground, TypeId};
 
@@ -19,6 +22,26 @@ impl Module {
             }
         }
         found
+    }
+
+    /// For each function, whether an exception may leave it.
+    pub(crate) fn raising_functions(&self) -> Vec<bool> {
+        let mut raisers = Vec::new();
+        let mut propagations = Vec::new();
+        for (id, function) in &self.functions {
+            for Block { insts, end, .. } in function.blocks.values() {
+                if matches!(end, Terminator::Raise(_)) || insts.iter().any(|inst| inst.op == Op::Check) {
+                    raisers.push(id.as_u32());
+                }
+                if let Terminator::Call { callee, raised: None, .. } | Terminator::TailCall { callee, .. } =
+                    *end
+                    && self.functions.is_valid(callee)
+                {
+                    propagations.push((callee.as_u32(), id.as_u32()));
+                }
+            }
+        }
+        reachable(self.functions.len(), raisers, &propagations)
     }
 }
 
@@ -136,7 +159,7 @@ impl Terminator {
         self.edges_mut().for_each(|edge| edge.args.iter_mut().for_each(&mut visit));
     }
 
-    pub fn for_each_successor_mut(&mut self, mut visit: impl FnMut(&mut crate::BlockId)) {
+    pub fn for_each_successor_mut(&mut self, mut visit: impl FnMut(&mut BlockId)) {
         if let Self::Call { returned, raised, .. } = self {
             [returned].into_iter().chain(raised).for_each(visit);
         } else {
@@ -145,7 +168,7 @@ impl Terminator {
     }
 }
 
-impl crate::Block {
+impl Block {
     pub fn for_each_use(&self, mut visit: impl FnMut(ValueId)) {
         self.insts.iter().for_each(|inst| inst.args.iter().for_each(|&value| visit(value)));
         self.end.for_each_use(visit);

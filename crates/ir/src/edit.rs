@@ -73,12 +73,30 @@ impl Function {
         }
     }
 
+    /// Gives each use of a constant that `applies` an id of its own, so that the uses are not linked.
+    pub(crate) fn separate_constants(&mut self, applies: impl Fn(TypeId) -> bool) {
+        let mut is_used = vec![false; self.values.len()];
+        for block in self.blocks.values_mut() {
+            block.for_each_use_mut(|id| {
+                let crate::Value { ty, constant, .. } = self.values[*id];
+                if constant.is_some() && applies(ty) && std::mem::replace(&mut is_used[id.index()], true) {
+                    *id = self.values.push(crate::Value { ty, constant, name: None });
+                }
+            });
+        }
+    }
+
     /// How often each value is used in `blocks`.
     pub(crate) fn use_counts(&self, blocks: &[BlockId]) -> Vec<u32> {
         let mut counts = vec![0; self.values.len()];
         blocks.iter().for_each(|&block| self.blocks[block].for_each_use(|value| counts[value.index()] += 1));
         counts
     }
+}
+
+/// Runs a step of a recursion whose depth follows the input.
+pub fn deeper<T>(step: impl FnOnce() -> T) -> T {
+    stacker::maybe_grow(64 << 10, 1 << 20, step)
 }
 
 /// Keeps the items whose position `keep` accepts.

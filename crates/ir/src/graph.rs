@@ -157,6 +157,11 @@ impl Partition {
         Self((0..count as u32).collect())
     }
 
+    pub fn add(&mut self) -> u32 {
+        self.0.push(self.0.len() as u32);
+        self.0.len() as u32 - 1
+    }
+
     pub fn find(&mut self, mut node: u32) -> u32 {
         while self.0[node as usize] != node {
             self.0[node as usize] = self.0[self.0[node as usize] as usize];

@@ -15,18 +15,20 @@ mod select;
 mod signatures;
 mod simplify;
 mod sink;
+mod split;
+mod tags;
 mod thread;
 mod tidy;
 
-use crate::{Cfg, Dominators, FuncId, Function, Module};
+use crate::{Cfg, Dominators, FuncId, Function, Module, Op};
 use heap::Heap;
-use residua_core::{Pool, Types};
+use residua_core::{Pool, TypeId, Types};
 
 /// No sequence is longer: it would not fit in the address space.
 const MAX_LENGTH: i64 = 1 << 56;
 
 const FUNCTION_ROUNDS: usize = 8;
-const MODULE_ROUNDS: usize = 5;
+const MODULE_ROUNDS: usize = 6;
 
 /// Makes a valid module smaller and faster. It keeps the entry's signature, its results to the bit, its
 /// exceptions and its tail calls. Afterward all code is reachable, and ids are dense.
@@ -88,16 +90,20 @@ impl Pipeline<'_> {
 
     fn across_functions(&mut self) -> bool {
         let entry = &self.module.functions[self.module.entry];
-        if entry.blocks.values().all(|block| block.end.callee().is_none()) {
-            return false;
+        let mut changed = false;
+        if entry.blocks.values().any(|block| block.end.callee().is_some()) {
+            self.on_module("renumber", renumber::functions);
+            changed |= self.on_module("handlers", handlers::remove_needless);
+            changed |= self.on_module("signatures", signatures::prune);
+            changed |= self.on_module("inline tiny", inline::tiny_functions);
+            self.on_module("renumber", renumber::functions);
+            changed |= self.on_module("inline", inline::functions_with_one_continuation);
         }
         self.on_module("renumber", renumber::functions);
-        let mut changed = self.on_module("handlers", handlers::remove_needless);
-        changed |= self.on_module("signatures", signatures::prune);
-        changed |= self.on_module("inline tiny", inline::tiny_functions);
-        self.on_module("renumber", renumber::functions);
-        changed |= self.on_module("inline", inline::functions_with_one_continuation);
-        self.on_module("renumber", renumber::functions);
+        if handles_data(self.module) {
+            changed |= self.on_module("tags", tags::specialize);
+            changed |= self.on_module("split", split::unboxed_webs);
+        }
         changed
     }
 
@@ -158,4 +164,14 @@ impl Pipeline<'_> {
         (self.observer)(name, self.module);
         result
     }
+}
+
+/// Whether it builds or takes apart any data but exceptions.
+fn handles_data(module: &Module) -> bool {
+    module.functions.values().any(|function| {
+        function.blocks.values().flat_map(|block| &block.insts).any(|inst| match inst.op {
+            Op::Construct { .. } => inst.result.is_some_and(|result| function.ty(result) != TypeId::EXN),
+            op => matches!(op, Op::Tag | Op::Field { .. }),
+        })
+    })
 }

@@ -3,6 +3,7 @@
 use crate::graph::Partition;
 use crate::{FuncId, Function, Module, Terminator, ValueId};
 use cranelift_entity::EntityRef;
+use residua_core::TypeId;
 use std::ops::Range;
 
 /// Functions that tail-call each other must keep the same results, so they share those numbers.
@@ -53,25 +54,44 @@ impl Numbering {
                         visit(self.value(id, arg), self.value(id, param));
                     }
                 }
-                if let Some(callee) = block.end.callee() {
-                    for (&arg, &param) in block.end.operands().iter().zip(module.functions[callee].params()) {
-                        visit(self.value(id, arg), self.value(callee, param));
-                    }
-                }
-                match block.end {
-                    Terminator::Call { callee, returned, .. } => {
-                        for (at, &param) in function.blocks[returned].params.iter().enumerate() {
-                            visit(self.result(callee, at), self.value(id, param));
-                        }
-                    }
-                    Terminator::Return(ref values) => {
-                        for (at, &value) in values.iter().enumerate() {
-                            visit(self.value(id, value), self.result(id, at));
-                        }
-                    }
-                    _ => {}
-                }
+                self.for_each_call_copy(module, id, &block.end, &mut visit);
             }
         }
+    }
+
+    /// As [`Numbering::for_each_copy`], for one call or return in function `id`.
+    pub fn for_each_call_copy(
+        &self,
+        module: &Module,
+        id: FuncId,
+        end: &Terminator,
+        mut visit: impl FnMut(u32, u32),
+    ) {
+        if let Some(callee) = end.callee() {
+            for (&arg, &param) in end.operands().iter().zip(module.functions[callee].params()) {
+                visit(self.value(id, arg), self.value(callee, param));
+            }
+        }
+        match *end {
+            Terminator::Call { callee, returned, .. } => {
+                for (at, &param) in module.functions[id].blocks[returned].params.iter().enumerate() {
+                    visit(self.result(callee, at), self.value(id, param));
+                }
+            }
+            Terminator::Return(ref values) => {
+                for (at, &value) in values.iter().enumerate() {
+                    visit(self.value(id, value), self.result(id, at));
+                }
+            }
+            _ => {}
+        }
+    }
+
+    /// The type behind each number.
+    pub fn types(&self, module: &Module) -> Vec<TypeId> {
+        let of = |function: &'_ Function| {
+            function.values.values().map(|value| value.ty).chain(function.results.clone()).collect::<Vec<_>>()
+        };
+        module.functions.values().flat_map(of).collect()
     }
 }

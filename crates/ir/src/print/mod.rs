@@ -1,13 +1,14 @@
 //! A module as text: as IR, as an OCaml program and as C.
 
+mod c;
 mod ir;
 mod names;
 mod ocaml;
 
+pub use c::c;
 pub use ir::ir;
 pub use ocaml::ocaml;
 
-use crate::Module;
 use std::fmt;
 
 /// What a back end cannot express.
@@ -21,8 +22,3 @@ impl fmt::Display for Inexpressible {
 }
 
 impl std::error::Error for Inexpressible {}
-
-/// A C translation unit.
-pub fn c(_module: &Module) -> Result<String, Inexpressible> {
-    Err(Inexpressible("the C back end cannot express this residual".into()))
-}

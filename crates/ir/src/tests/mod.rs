@@ -2,6 +2,7 @@
 
 mod generator;
 mod interpreter;
+mod printers;
 
 use crate::passes::optimize_observed;
 use crate::{Module, Stats, optimize, print, verify};

@@ -11,6 +11,7 @@ mod statement;
 mod text;
 
 use super::names::{Names, identifier, lowercase};
+use crate::edit::deeper;
 use crate::{FuncId, Function, Module};
 use constants::Constants;
 use cranelift_entity::SecondaryMap;
@@ -160,9 +161,4 @@ fn split_path(mut name: &str) -> (Vec<&str>, &str) {
         name = rest;
     }
     (modules, name)
-}
-
-/// Runs a step of a recursion whose depth follows the input.
-fn deeper<T>(step: impl FnOnce() -> T) -> T {
-    stacker::maybe_grow(64 << 10, 1 << 20, step)
 }
