@@ -11,6 +11,7 @@ use crate::function::{ENTRY, Function, FunctionId};
 use crate::inputs::Inputs;
 use crate::machine::{Machine, Next, Outcome, Step, Stop};
 use crate::materialise::Constants;
+use crate::normal::Normalising;
 use crate::template::{Family, syntax_types};
 use crate::value::{ObjectId, Value};
 use bumpalo::Bump;
@@ -41,6 +42,7 @@ pub struct Specializer<'a> {
     pub is_spoilt: bool,
     pub meter: Meter,
     pub journal: Journal<'a>,
+    pub normalising: Option<Normalising<'a>>,
 
     /// The function being generated, and its latest statement.
     pub m: Machine<'a>,
@@ -103,6 +105,7 @@ impl<'a> Specializer<'a> {
             is_spoilt: false,
             meter: Meter::new(Allowance::for_size(inputs.size, program.terms.len() as u64)),
             journal: Journal::default(),
+            normalising: None,
             m: Machine::new(ENTRY, program.entry.clone()),
             current: root,
             nesting: 0,

@@ -88,6 +88,13 @@ impl<'a> Specializer<'a> {
         self.budgets.memory.saturating_add(self.meter.allowance.bytes).saturating_sub(used)
     }
 
+    pub fn is_over_budget(&self) -> bool {
+        self.m.out.ops > self.budgets.residual_ops.saturating_add(self.meter.allowance.ops)
+            || self.meter.steps > self.meter.grant.end
+            || self.m.activations.len() > MAX_DEPTH
+            || self.bytes_left() == 0
+    }
+
     /// Charges for a static copy, unless it had better be made at run time.
     pub fn can_afford(&mut self, bytes: u64) -> bool {
         let affordable =
@@ -117,7 +124,10 @@ impl<'a> Specializer<'a> {
             self.meter.next_poll = steps + POLL_STEPS.min(self.budgets.steps);
         }
         if self.facts.all_generic {
-            let fits = ops <= MAX_GENERIC_OPS && steps <= MAX_GENERIC_STEPS;
+            let fits = match self.normalising {
+                Some(_) => !self.is_over_budget(),
+                None => ops <= MAX_GENERIC_OPS && steps <= MAX_GENERIC_STEPS,
+            };
             return if fits { Ok(None) } else { Err(Stop::Fail(Box::new(Error::TooLarge))) };
         }
         let (own_ops, depth) = (self.m.out.ops, self.m.activations.len());

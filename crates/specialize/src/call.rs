@@ -76,6 +76,9 @@ impl<'a> Specializer<'a> {
     ) -> Outcome<'a, Step<'a>> {
         let arena = self.arena;
         let is_dispatcher = self.functions[self.m.function].is_dispatcher() && self.m.frames.is_empty();
+        if callee.as_unknown().is_some() && self.normalising.is_some() {
+            return Ok(self.apply_neutral(callee, arguments));
+        }
         if callee.as_unknown().is_some() && !is_dispatcher {
             return self.call_unknown(callee, arguments, from);
         }
@@ -143,6 +146,9 @@ impl<'a> Specializer<'a> {
     ) -> Outcome<'a, Step<'a>> {
         if let Some(step) = self.check_budgets()? {
             return Ok(step);
+        }
+        if self.normalising.is_some() {
+            return self.unfold_always(values, from);
         }
         if let Some(why) = self.reason_for_function(lambda, &values) {
             return self.call_function(values, from, why);
@@ -297,7 +303,7 @@ impl<'a> Specializer<'a> {
     pub fn finish_call(&mut self, value: Value<'a>) -> Outcome<'a, Step<'a>> {
         if let Some(activation) = self.m.activations.last() {
             let ops = self.m.out.ops.saturating_sub(activation.first.ops);
-            if ops > SHARED_OPS.min(self.budgets.unroll_ops) {
+            if ops > SHARED_OPS.min(self.budgets.unroll_ops) && self.normalising.is_none() {
                 let entry = activation.entry.clone();
                 if let Some(step) = self.check_recursion_size(ops)? {
                     return Ok(step);

@@ -30,6 +30,12 @@ impl<'a> Specializer<'a> {
     #[inline]
     pub fn compute(&mut self, stmt: &'a Stmt<'a>) -> Outcome<'a, Value<'a>> {
         self.current = stmt;
+        if let (Some(_), Op::Prim(prim, operands)) = (&self.normalising, stmt.op) {
+            let operands = self.atoms(operands);
+            if let Some(result) = self.neutral_prim(prim, &operands, stmt.ty) {
+                return Ok(result);
+            }
+        }
         match stmt.op {
             Op::Atom(atom) => Ok(self.atom(atom)),
             Op::Prim(Prim::Binary(op), &[left, right]) => {

@@ -26,6 +26,7 @@ mod key;
 mod lower;
 mod machine;
 mod materialise;
+mod normal;
 mod point;
 mod region;
 mod remember;
@@ -36,6 +37,7 @@ mod trie;
 mod value;
 
 pub use api::{Budgets, Decision, DecisionKind, Error, Residual, Statics};
+pub use normal::{Form, NormalForm, Part, Variable, normalize};
 
 use attempt::{Specializer, Task};
 use bumpalo::Bump;

@@ -292,6 +292,7 @@ impl<'a> Specializer<'a> {
                 self.bind(value, frame.from);
                 Ok(Step::Run(rest))
             }
+            (Next::Apply([]), Ok(value)) => Ok(Step::Return(value)),
             (Next::Apply(arguments), Ok(callee)) => self.apply(callee, arguments, frame.from),
             (Next::Try(handler), Ok(value) | Err(value)) => {
                 self.m.stack.push(value);

@@ -105,7 +105,12 @@ impl<'a> Specializer<'a> {
                 if let Some(&ground) = self.constants.by_address.get(&node.address()) {
                     return Built::Constant(ground);
                 }
-                if let Some(value) = self.m.out.already_built(node.address(), self.m.thread.block) {
+                if self.normalising.is_some() {
+                    // Nothing is shared in a normal form, so it can be far larger than the value.
+                    if self.is_over_budget() {
+                        return Built::Value(self.m.out.unused(node.ty));
+                    }
+                } else if let Some(value) = self.m.out.already_built(node.address(), self.m.thread.block) {
                     return Built::Value(value);
                 }
                 self.meter.steps += 1 + node.fields.len() as u64 / 8;
@@ -127,6 +132,7 @@ impl<'a> Specializer<'a> {
     fn build_node(&mut self, node: &'a Node<'a>) -> Built {
         let (tag, parts) = match node.head {
             Head::Choice => return self.build_choice(node),
+            Head::Closure(_) if self.normalising.is_some() => return Built::Value(self.abstraction(node)),
             Head::Array => {
                 let parts = self.parts(node.fields.iter().copied());
                 return self.assemble(node.ty, None, &parts);

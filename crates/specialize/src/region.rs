@@ -72,7 +72,7 @@ impl<'a> Specializer<'a> {
     }
 
     pub fn fork(&mut self, fork: Fork<'a>, threads: Vec<(Thread<'a>, Step<'a>)>) -> Outcome<'a, Step<'a>> {
-        if self.m.in_tail_position() {
+        if self.m.in_tail_position() && self.normalising.is_none() {
             self.make_last_call_a_point()?;
         }
         let (base, top) = (self.m.base, self.m.stack.len());
@@ -99,6 +99,9 @@ impl<'a> Specializer<'a> {
     pub fn next_thread(&mut self) -> Outcome<'a, Step<'a>> {
         let Some(height) = self.m.regions.last().map(|region| region.height) else { return Ok(Step::Switch) };
         self.unwind_to(height);
+        if self.normalising.is_some() {
+            self.check_budgets()?;
+        }
         if let Some(region) = self.m.regions.last_mut()
             && let Some(Pending { thread, step, base, top }) = region.pending.pop()
         {
@@ -163,8 +166,9 @@ impl<'a> Specializer<'a> {
     /// The live edges, apart where they differ in a selector or raise different exceptions.
     fn group(&mut self, mut edges: Vec<Incoming<'a>>, raised: bool) -> Vec<Vec<Incoming<'a>>> {
         edges.retain(|edge| self.m.out.is_live(edge.origin));
-        if edges.is_empty() {
-            return Vec::new();
+        if edges.is_empty() || self.normalising.is_some() {
+            self.meter.steps += edges.len() as u64;
+            return edges.into_iter().map(|edge| vec![edge]).collect();
         }
         let selectors = self.facts.merges.get(&self.merge_term().0).map_or(&[][..], Vec::as_slice);
         if selectors.is_empty() && !raised {
