@@ -10,8 +10,12 @@ use residua_testgen::Inputs;
 use serde::Deserialize;
 use serde_json::Value;
 
-const FILES: [&str; 3] =
-    ["tests/cases/language.json", "tests/cases/termination.json", "examples/workloads/cases.json"];
+const FILES: [&str; 4] = [
+    "tests/cases/language.json",
+    "tests/cases/termination.json",
+    "examples/workloads/cases.json",
+    "examples/interpreters/cases.json",
+];
 const PATIENCE: u64 = 2_000_000;
 
 #[derive(Deserialize)]
