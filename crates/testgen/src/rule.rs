@@ -83,7 +83,7 @@ impl Rule {
             for Field { label, mutable, ty } in &constructor.fields {
                 let Some(label) = label else { continue };
                 if tag.is_empty() {
-                    lines.push(format!("50 {ty} := `var {name}`.{label}"));
+                    lines.push(format!("50 {ty} := (`var {name}`.{label})"));
                     lines.push(format!("10 {name} := {{ `var {name}` with {label} = `{ty}` }}"));
                 }
                 if *mutable && tag.is_empty() {
