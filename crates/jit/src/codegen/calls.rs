@@ -57,8 +57,10 @@ impl Lowering<'_> {
 
     pub fn call(&mut self, callee: FuncId, args: &[ValueId], returned: BlockId, raised: Option<BlockId>) {
         self.check_stack(callee);
+        // Arguments come first: one that dies here may lose its slot to a root.
+        let registers = self.send(args);
         let roots = if self.facts.collecting.contains(callee) { self.store_roots_for_call() } else { None };
-        let (callee, registers) = (self.declare_function(callee), self.send(args));
+        let callee = self.declare_function(callee);
         let next = self.new_block(self.flow.cold.contains(returned));
         self.set_target(returned, next);
         let (call, results) = match raised {

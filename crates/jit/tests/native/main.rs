@@ -3,4 +3,7 @@
 mod arguments;
 mod build;
 mod calls;
+mod collector;
+mod limits;
 mod operations;
+mod source;

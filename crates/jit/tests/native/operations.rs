@@ -233,7 +233,7 @@ fn text_equality_at_every_length() {
             }
             assert_eq!(
                 word(call.run(&args, &never).unwrap()),
-                (other == known).into(),
+                i64::from(other == known),
                 "{known:?} {other:?}"
             );
         }

@@ -1,0 +1,24 @@
+//! Compiling source text, with nothing static.
+
+use residua_core::{Ground, Pool, Program};
+use residua_jit::{Compiled, compile};
+use residua_specialize::{Budgets, Statics, specialize};
+
+pub fn program(source: &str) -> Program {
+    let program = residua_typing::check_source(source).and_then(|checked| checked.program("main"));
+    program.unwrap_or_else(|diagnostic| panic!("{}", diagnostic.rendered))
+}
+
+pub fn native_with(program: &Program, optimize: bool) -> Compiled {
+    let values: Vec<Option<Ground>> = vec![None; program.params.len()];
+    let statics = Statics { pool: &Pool::new(), values: &values };
+    let mut module = specialize(program, statics, Budgets::default(), &|| false).unwrap().module;
+    if optimize {
+        residua_ir::optimize(&mut module);
+    }
+    compile(&module).unwrap()
+}
+
+pub fn native(source: &str) -> Compiled {
+    native_with(&program(source), true)
+}
