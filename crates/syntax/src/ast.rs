@@ -3,7 +3,7 @@
 //! Handles are made from the `Hash` of these types: add variants at the end, and keep the order of fields.
 
 use crate::Span;
-use cranelift_entity::{PrimaryMap, entity_impl};
+use cranelift_entity::{PrimaryMap, SecondaryMap, entity_impl};
 use residua_core::{Hint, Inlining};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -28,6 +28,7 @@ pub struct Tree<'s> {
     pub patterns: PrimaryMap<PatternId, (Pattern<'s>, Span)>,
     pub types: PrimaryMap<TypeExprId, (TypeExpr<'s>, Span)>,
     pub items: PrimaryMap<ItemId, Item<'s>>,
+    pub item_spans: SecondaryMap<ItemId, Span>,
     pub top_level: Vec<ItemId>,
 }
 

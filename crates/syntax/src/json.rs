@@ -9,7 +9,7 @@ use residua_core::Hint;
 use std::borrow::Cow;
 
 const FORMS: &str = "var, lam, app, let, fix, if, prim, int, float, bool, unit, char, string, tuple, list, \
-                     array, proj, seq, match, try, annot, static and dynamic";
+                     array, proj, record, field, set_field, seq, match, try, annot, static, dynamic and declare";
 /// The widest tuple or constructor that `proj` and `match` take apart.
 const MAX_WIDTH: u32 = 10_000;
 
@@ -62,7 +62,7 @@ pub fn parse_term(json: &str) -> Result<Tree<'_>> {
     let mut tree = reader.tree;
     let pattern = tree.patterns.push((Pattern::Var("main"), tree.exprs[value].1));
     let bindings = vec![Binding { pattern, value, inlining: Default::default() }];
-    tree.top_level = vec![tree.items.push(Item::Let { recursive: false, bindings })];
+    tree.top_level.push(tree.items.push(Item::Let { recursive: false, bindings }));
     Ok(tree)
 }
 
@@ -137,6 +137,9 @@ impl<'s> Reader<'s> {
         }
         let form = self.name("the name of a form")?;
         self.expect(":")?;
+        if form.text == "declare" && self.depth == 0 {
+            return self.declaring();
+        }
         self.depth += 1;
         let expr = with_stack(|| self.form(form))?;
         self.depth -= 1;
@@ -216,6 +219,21 @@ impl<'s> Reader<'s> {
             "prim" => self.primitive()?,
             "proj" => self.projection()?,
             "match" => self.matching()?,
+            "record" => self.record()?,
+            "field" | "set_field" => {
+                self.expect("[")?;
+                let record = self.term()?;
+                self.expect(",")?;
+                let field = path_of(self.name("the name of a field")?);
+                let value = (form.text == "set_field").then(|| self.expect(",").and_then(|()| self.term()));
+                let value = value.transpose()?;
+                self.expect("]")?;
+                match value {
+                    Some(value) => Expr::SetField(record, field, value),
+                    None => Expr::Field(record, field),
+                }
+            }
+            "declare" => return Err(Error::syntax(form.span, "`declare` must be the outermost form")),
             "annot" => {
                 self.expect("[")?;
                 let term = self.term()?;
@@ -298,6 +316,37 @@ impl<'s> Reader<'s> {
         })
     }
 
+    /// `[declarations, term]}`.
+    fn declaring(&mut self) -> Result<ExprId> {
+        self.expect("[")?;
+        let quoted = self.name("declarations of types and exceptions")?.span.range();
+        parser::parse_items(self.lexer.source(), quoted.start + 1..quoted.end - 1, &mut self.tree)?;
+        if let Some((value, _)) = self.tree.items.iter().find(|(_, item)| matches!(item, Item::Let { .. })) {
+            return Err(Error::syntax(
+                self.tree.item_spans[value],
+                "`declare` takes no definitions of values",
+            ));
+        }
+        self.expect(",")?;
+        self.depth += 1;
+        let term = self.term()?;
+        self.expect("]").and_then(|()| self.expect("}")).map(|()| term)
+    }
+
+    /// `[[field, value], ...]`.
+    fn record(&mut self) -> Result<Expr<'s>> {
+        self.expect("[")?;
+        let mut fields = Vec::new();
+        while fields.is_empty() || self.eat(",") {
+            self.expect("[")?;
+            let field = path_of(self.name("the name of a field")?);
+            self.expect(",")?;
+            fields.push((field, self.term()?));
+            self.expect("]")?;
+        }
+        self.expect("]").map(|()| Expr::Record { base: None, fields })
+    }
+
     /// `[index, width, tuple]`.
     fn projection(&mut self) -> Result<Expr<'s>> {
         self.expect("[")?;
@@ -335,6 +384,7 @@ impl<'s> Reader<'s> {
             };
             let pattern = self.tree.patterns.push((pattern, name.span));
             self.expect(",")?;
+            self.check_size()?;
             cases.push(Case { pattern, guard: None, body: self.term()? });
             self.expect("]")?;
         }

@@ -126,10 +126,17 @@ pub fn tokenize(source: &str, within: std::ops::Range<usize>) -> Result<Vec<(Tok
     }
     let mut lexer = Token::lexer(&source[..within.end]);
     lexer.bump(within.start);
+    let is_embedded = within.end < source.len();
     let mut tokens = Vec::with_capacity(within.len().min(1 << 16) / 3 + 1);
     while let Some(token) = lexer.next() {
         let opening = Span::of(lexer.span());
         let rest = lexer.remainder().as_bytes();
+        // Text inside a JSON string has its line ends and tabs escaped.
+        if token.is_err() && is_embedded && lexer.slice() == "\\" && matches!(rest, [b'n' | b'r' | b't', ..])
+        {
+            lexer.bump(1);
+            continue;
+        }
         let (token, more) = match token.map_err(|()| illegal_character(source, opening))? {
             Token::Lower => match word(lexer.slice()) {
                 Token::Let | Token::And if rest.first().is_some_and(|b| b"$&*+-/<=>@^|".contains(b)) => {

@@ -1,12 +1,14 @@
 //! The parsers for Residua's subset of OCaml and for JSON terms. Both make the same [`ast::Tree`].
 
 pub mod ast;
+mod declarations;
 mod diagnostic;
 mod json;
 mod lexer;
 mod literal;
 mod parser;
 
+pub use declarations::declarations;
 pub use diagnostic::{Diagnostic, DiagnosticKind, Error, Result, excerpt, position};
 pub use json::{parse_term, unescape_ascii};
 pub use parser::parse;

@@ -116,6 +116,12 @@ impl Checked {
             .help(format!("define `{name}`, or choose another entry"))
     }
 
+    /// The top-level declarations of types and exceptions, inside their modules, as source text.
+    pub fn declarations(&self) -> String {
+        let parse = if self.is_text { residua_syntax::parse } else { residua_syntax::parse_term };
+        parse(&self.source).map(|ast| residua_syntax::declarations(&self.source, &ast)).unwrap_or_default()
+    }
+
     /// About how much heap this holds.
     pub fn bytes(&self) -> usize {
         2 * self.source.len() + self.canonical.len() + self.tables.bytes() + 128 * self.entries.len()

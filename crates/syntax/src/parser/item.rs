@@ -41,6 +41,7 @@ impl<'s> Parser<'s, '_> {
                 }
                 _ => self.item()?,
             };
+            self.tree.item_spans[item] = self.since(start);
             self.skip_attributes(ItemAttribute)?;
             items.push(item);
             expression_allowed = false;

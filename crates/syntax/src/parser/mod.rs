@@ -16,12 +16,7 @@ pub fn parse(source: &str) -> Result<Tree<'_>> {
         text = text.trim_start_matches(|character| character != '\n');
     }
     let mut tree = Tree::default();
-    let mut parser = Parser::new(source, source.len() - text.len()..source.len(), &mut tree)?;
-    let count = parser.tokens.len().min(1 << 16);
-    parser.tree.exprs.reserve(count);
-    parser.tree.patterns.reserve(count / 3);
-    parser.tree.top_level = parser.structure()?;
-    parser.expect(Token::Eof, "a definition")?;
+    parse_items(source, source.len() - text.len()..source.len(), &mut tree)?;
     Ok(tree)
 }
 
@@ -35,6 +30,16 @@ pub fn parse_type<'s>(
     let ty = parser.type_expr()?;
     parser.expect(Token::Eof, "the end of the type")?;
     Ok(ty)
+}
+
+/// Parses the items at `source[within]` as the top level of `tree`.
+pub fn parse_items<'s>(source: &'s str, within: std::ops::Range<usize>, tree: &mut Tree<'s>) -> Result<()> {
+    let mut parser = Parser::new(source, within, tree)?;
+    let count = parser.tokens.len().min(1 << 16);
+    parser.tree.exprs.reserve(count);
+    parser.tree.patterns.reserve(count / 3);
+    parser.tree.top_level = parser.structure()?;
+    parser.expect(Token::Eof, "a definition").map(drop)
 }
 
 struct Parser<'s, 't> {

@@ -118,12 +118,14 @@ impl<'s> Checker<'_, 's> {
         let meaning = match expr {
             Expr::Var(path) => Some(self.lookup(Namespace::Value, path)?),
             Expr::Index(index) => {
-                self.scope.entries().iter().rev().nth(*index as usize).map(|entry| entry.meaning)
+                let binder = self.scope.entries().iter().rev().nth(*index as usize);
+                binder.filter(|entry| entry.name.is_empty()).map(|entry| entry.meaning)
             }
             _ => None,
         };
         let Some(Meaning::Value(var)) = meaning else {
-            let label = format!("the number of binders around it is {}", self.scope.mark());
+            let binders = self.scope.entries().iter().filter(|entry| entry.name.is_empty()).count();
+            let label = format!("the number of binders around it is {binders}");
             return Err(Error::typing(span, "unbound variable: this index is too large")
                 .label(label)
                 .help("the innermost binder has index 0"));

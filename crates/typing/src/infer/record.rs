@@ -56,11 +56,13 @@ impl<'s> Checker<'_, 's> {
         if let Some(record) = inline_record {
             let record = self.inline_record_type(ty, record);
             let is_literal = matches!(self.ast.exprs[given[0]].0, Expr::Record { .. });
-            return if is_literal {
-                self.expr(given[0], record)
+            let node = if is_literal {
+                self.expr(given[0], record)?
             } else {
-                self.record_operand(given[0], record)
+                self.record_operand(given[0], record)?
             };
+            self.tables.nodes[node].ty = ty;
+            return Ok(node);
         }
         let fields = (0..).zip(given).map(|(index, &field)| {
             let ty = self.field_type(ctor, index, &mut instance)?;

@@ -201,6 +201,9 @@ impl Checker<'_, '_> {
 
     /// Like [`Self::shaped`], for a declared type.
     pub(super) fn shaped_as(&mut self, ty: Ty, decl: DeclId) -> Result<(Ty, Instance)> {
+        if decl == DeclId::EXN {
+            return Ok((Ty::EXN, Instance::default()));
+        }
         let (ty, arguments) = self.shaped(ty, Head::Named(decl), self.tables.decls[decl].parameters.len());
         Ok((ty, self.instance_with(decl, &arguments)?))
     }
