@@ -27,6 +27,7 @@ mod id;
 mod inspect;
 mod json;
 mod measure;
+mod normalize;
 mod pipeline;
 mod program;
 mod spread;
@@ -64,6 +65,5 @@ impl Engine {
     pending! {
         analyze: AnalyzeParams => AnalyzeResult,
         prepare: PrepareParams => PrepareResult,
-        normalize: NormalizeParams => NormalizeResult,
     }
 }

@@ -4,6 +4,7 @@ mod cache;
 mod embedding;
 mod limits;
 mod methods;
+mod normalize;
 mod redis;
 mod store;
 mod values;
@@ -38,4 +39,16 @@ fn specialize(engine: &Engine, source: &str, statics: Value) -> Value {
 
 fn call(engine: &Engine, handle: &Value, args: Value) -> Result<Value, Error> {
     ask(engine, "call", json!({"handle": handle, "args": args})).map(|mut reply| reply["value"].take())
+}
+
+/// How many random cases to try: `RESIDUA_SCALE` multiplies the usual number.
+fn cases(usual: u64) -> u64 {
+    usual * std::env::var("RESIDUA_SCALE").map_or(1, |scale| scale.parse().unwrap())
+}
+
+/// A reply, or all of an error that the law speaks of.
+fn outcome(reply: Result<String, Error>) -> String {
+    reply.unwrap_or_else(|error| {
+        json!([error.kind().name(), error.data.exception, error.data.payload]).to_string()
+    })
 }

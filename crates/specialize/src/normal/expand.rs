@@ -1,7 +1,9 @@
 //! The η-expansion of a type, as a core term.
 
 use crate::api::Error;
-use residua_core::{Binder, Index, Lambda, Literal, Program, Term, TermId, TermKind, Type, TypeId};
+use residua_core::{
+    Binary, Binder, Index, Lambda, Literal, Prim, Program, Term, TermId, TermKind, Type, TypeId,
+};
 use rustc_hash::FxHashSet;
 
 const MAX_TERMS: usize = 200_000;
@@ -9,6 +11,7 @@ const MAX_TERMS: usize = 200_000;
 /// The program with its result passed through the expansion of its type.
 pub fn expanded(program: &Program) -> Result<Program, Error> {
     let mut expander = Expander { limit: program.terms.len() + MAX_TERMS, program: program.clone() };
+    program.terms.keys().for_each(|term| expander.simplify(term));
     expander.program.root = expander.through(program.root, program.returns)?;
     Ok(expander.program)
 }
@@ -21,6 +24,20 @@ struct Expander {
 impl Expander {
     fn term(&mut self, kind: TermKind, ty: TypeId) -> TermId {
         self.program.terms.push(Term { kind, ty, span: None })
+    }
+
+    /// Hints are about specialization, and the source has no `&&` that evaluates both sides.
+    fn simplify(&mut self, id: TermId) {
+        let Term { ref kind, ty, .. } = self.program.terms[id];
+        self.program.terms[id].kind = match *kind {
+            TermKind::Hint(_, value) => {
+                TermKind::Let { name: None, value, body: self.term(TermKind::Var(Index(0)), ty) }
+            }
+            TermKind::Prim(Prim::Binary(Binary::And), ref tests) if ty == TypeId::BOOL => {
+                TermKind::If(tests[0], tests[1], self.term(TermKind::Literal(Literal::Int(0)), ty))
+            }
+            _ => return,
+        };
     }
 
     fn through(&mut self, value: TermId, ty: TypeId) -> Result<TermId, Error> {

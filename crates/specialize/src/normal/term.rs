@@ -19,7 +19,7 @@ pub struct Part {
     pub term: usize,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Form {
     Var(Variable),
     /// An `int`, `bool`, `char` or `unit`.
@@ -47,7 +47,7 @@ pub enum Form {
     Unused,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Purity {
     /// It can be moved or dropped.
     Pure,
