@@ -43,6 +43,7 @@ pub struct Specializer<'a> {
     pub meter: Meter,
     pub journal: Journal<'a>,
     pub normalising: Option<Normalising<'a>>,
+    pub trials: crate::extension::Trials<'a>,
 
     /// The function being generated, and its latest statement.
     pub m: Machine<'a>,
@@ -106,6 +107,7 @@ impl<'a> Specializer<'a> {
             meter: Meter::new(Allowance::for_size(inputs.size, program.terms.len() as u64)),
             journal: Journal::default(),
             normalising: None,
+            trials: Default::default(),
             m: Machine::new(ENTRY, program.entry.clone()),
             current: root,
             nesting: 0,

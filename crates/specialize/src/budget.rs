@@ -76,6 +76,14 @@ impl Meter {
         self.grant = self.steps..self.steps.saturating_add(steps);
     }
 
+    pub fn steps_left_at(&self, step: u64) -> u64 {
+        self.grant.end.saturating_sub(step)
+    }
+
+    pub fn poll_by(&mut self, step: u64) {
+        self.next_poll = self.next_poll.min(step);
+    }
+
     pub fn count_instance(&mut self, lambda: LambdaId) {
         self.lambdas[lambda].instances += 1;
         self.steps += 4;
@@ -83,7 +91,7 @@ impl Meter {
 }
 
 impl<'a> Specializer<'a> {
-    fn bytes_left(&self) -> u64 {
+    pub fn bytes_left(&self) -> u64 {
         let used = self.meter.bytes + self.arena.allocated_bytes() as u64;
         self.budgets.memory.saturating_add(self.meter.allowance.bytes).saturating_sub(used)
     }
@@ -122,6 +130,9 @@ impl<'a> Specializer<'a> {
         let (steps, grant) = (self.meter.steps, self.meter.grant.clone());
         if steps >= self.meter.next_poll {
             self.meter.next_poll = steps + POLL_STEPS.min(self.budgets.steps);
+        }
+        if let Some(step) = self.switch_to_kernel() {
+            return Ok(Some(step));
         }
         if self.facts.all_generic {
             let fits = match self.normalising {

@@ -89,6 +89,7 @@ pub enum Op<'a> {
     If(Atom<'a>, Block<'a>, Block<'a>),
     Switch(Atom<'a>, &'a Arms<'a>),
     Try(Block<'a>, &'a Handler<'a>),
+    Kernel(&'a crate::extension::KernelSite<'a>),
 }
 
 pub struct Arms<'a> {

@@ -82,7 +82,7 @@ impl<'a> Specializer<'a> {
                 }
                 (Hint::Static, value) => self.demand_static(value, stmt).map(|()| value),
             },
-            Op::App(..) | Op::If(..) | Op::Switch(..) | Op::Try(..) => {
+            Op::App(..) | Op::If(..) | Op::Switch(..) | Op::Try(..) | Op::Kernel(_) => {
                 Err(Stop::internal("a control statement"))
             }
         }
@@ -174,7 +174,7 @@ impl<'a> Specializer<'a> {
         }
     }
 
-    fn construct(&mut self, ty: TypeId, tag: u32, fields: &[Value<'a>]) -> Value<'a> {
+    pub fn construct(&mut self, ty: TypeId, tag: u32, fields: &[Value<'a>]) -> Value<'a> {
         let declared = self.program.types.fields(ty, tag);
         if declared.iter().any(|field| field.mutable) {
             let (fixed, cells) = split_record(self.arena, declared, fields);

@@ -16,6 +16,7 @@ mod data;
 mod demand;
 mod emit;
 mod explain;
+mod extension;
 mod facts;
 mod function;
 mod hash;
@@ -37,6 +38,7 @@ mod trie;
 mod value;
 
 pub use api::{Budgets, Decision, DecisionKind, Error, Residual, Statics};
+pub use extension::{Extension, Runner};
 pub use normal::{Form, NormalForm, Part, Variable, normalize};
 
 use attempt::{Specializer, Task};
@@ -56,8 +58,19 @@ pub fn specialize(
     budgets: Budgets,
     interrupted: &dyn Fn() -> bool,
 ) -> Result<Residual, Error> {
+    specialize_with(program, None, statics, budgets, interrupted)
+}
+
+/// The same, with the compiled kernels of an extension of `program`.
+pub fn specialize_with(
+    program: &Program,
+    extension: Option<(&Extension, Runner<'_>)>,
+    statics: Statics<'_>,
+    budgets: Budgets,
+    interrupted: &dyn Fn() -> bool,
+) -> Result<Residual, Error> {
     let (lasting, mut arena) = (Bump::new(), Bump::new());
-    let code = lower::lower(program, &lasting);
+    let code = lower::lower(program, extension, &lasting);
     let mut facts = Facts::default();
     let mut inputs = inputs::load(program, statics, &code, &facts, &lasting);
     let allowance = budget::Allowance::for_size(inputs.size, program.terms.len() as u64);

@@ -1,12 +1,17 @@
 //! Core terms to [`Code`].
 
 use crate::code::{Arms, Atom, Block, Code, Handler, Lambda, LambdaId, Op, Stmt};
+use crate::extension::{Extension, Kernel, KernelSite, Runner};
 use crate::value::{Birth, Head, Value};
 use bumpalo::Bump;
 use residua_core::{Literal, Name, Prim, Program, TermId, TermKind, TypeId};
 use rustc_hash::FxHashMap;
 
-pub fn lower<'a>(program: &'a Program, arena: &'a Bump) -> Code<'a> {
+pub fn lower<'a>(
+    program: &'a Program,
+    extension: Option<(&'a Extension, Runner<'a>)>,
+    arena: &'a Bump,
+) -> Code<'a> {
     let code = Code {
         root: &[],
         lambdas: Default::default(),
@@ -14,8 +19,12 @@ pub fn lower<'a>(program: &'a Program, arena: &'a Bump) -> Code<'a> {
         written: Default::default(),
         compared: Default::default(),
     };
+    let kernels = extension.into_iter().flat_map(|(extension, run)| {
+        extension.kernels.iter().enumerate().map(move |(number, kernel)| (kernel.term, (number, kernel, run)))
+    });
+    let kernels = kernels.collect();
     let mut lowering =
-        Lowering { program, arena, code, bindings: Vec::new(), scopes: vec![Scope::default()] };
+        Lowering { program, arena, code, kernels, bindings: Vec::new(), scopes: vec![Scope::default()] };
     lowering.code.root = lowering.block(program.root);
     lowering.code
 }
@@ -24,6 +33,8 @@ struct Lowering<'a> {
     program: &'a Program,
     arena: &'a Bump,
     code: Code<'a>,
+    /// Those whose terms have not been met yet.
+    kernels: FxHashMap<TermId, (usize, &'a Kernel, Runner<'a>)>,
     /// By De Bruijn level.
     bindings: Vec<Binding<'a>>,
     /// One for the top level, and one for each function or `let rec` being lowered.
@@ -111,6 +122,14 @@ impl<'a> Lowering<'a> {
     }
 
     fn atom(&mut self, term: TermId, name: Option<&'a Name>, out: &mut Vec<Stmt<'a>>) -> Atom<'a> {
+        if let Some((number, kernel, run)) = self.kernels.remove(&term) {
+            let inputs = kernel.inputs.iter();
+            let inputs = self.arena.alloc_slice_fill_iter(
+                inputs.map(|index| self.variable(self.bindings.len() - 1 - index.0 as usize)),
+            );
+            let site = KernelSite { number, kernel, run, inputs, body: self.block(term) };
+            return self.push(Op::Kernel(self.arena.alloc(site)), term, name, out);
+        }
         crate::deep(|| self.atom_on_this_stack(term, name, out))
     }
 

@@ -179,7 +179,8 @@ impl<'a> Specializer<'a> {
     fn run(&mut self, mut block: Block<'a>) -> Outcome<'a, Step<'a>> {
         while let [stmt, rest @ ..] = block {
             self.meter.steps += 1;
-            let is_control = matches!(stmt.op, Op::App(..) | Op::If(..) | Op::Switch(..) | Op::Try(..));
+            let is_control =
+                matches!(stmt.op, Op::App(..) | Op::If(..) | Op::Switch(..) | Op::Try(..) | Op::Kernel(_));
             if is_control {
                 self.continue_with(rest, stmt);
                 return self.control(stmt);
@@ -235,6 +236,7 @@ impl<'a> Specializer<'a> {
                 self.m.tries.push((self.m.frames.len(), self.fork_here()));
                 Ok(Step::Run(body))
             }
+            Op::Kernel(site) => Ok(self.begin_trial(site, stmt)),
             _ => Err(Stop::internal("not a control statement")),
         }
     }

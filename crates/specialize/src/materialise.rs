@@ -40,7 +40,7 @@ fn all_constant(parts: &Parts) -> Option<Box<[Ground]>> {
     parts.iter().map(|part| if let Built::Constant(ground) = part.0 { Some(ground) } else { None }).collect()
 }
 
-fn sequence_datum(ty: TypeId, elements: Box<[Ground]>) -> Datum {
+pub fn sequence_datum(ty: TypeId, elements: Box<[Ground]>) -> Datum {
     let byte = |element: &Ground| if let Ground::Int(byte) = element { *byte as u8 } else { 0 };
     if is_text(ty) { Datum::Text(elements.iter().map(byte).collect()) } else { Datum::Array(elements) }
 }
@@ -182,7 +182,7 @@ impl<'a> Specializer<'a> {
     }
 
     /// A record's fields, or a sequence's elements.
-    fn contents(&self, handle: &'a Node<'a>, cells: &Cells<'a>) -> Vec<Value<'a>> {
+    pub fn contents(&self, handle: &'a Node<'a>, cells: &Cells<'a>) -> Vec<Value<'a>> {
         let declared = self.program.types.fields(handle.ty, handle.tag().unwrap_or(0));
         let content = |(index, cell): (usize, _)| match declared.get(index) {
             Some(field) if !field.mutable => handle.fields[index],

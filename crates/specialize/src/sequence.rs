@@ -305,7 +305,7 @@ impl<'a> Specializer<'a> {
         Ok(())
     }
 
-    fn new_string(&mut self, bytes: &[u8]) -> Value<'a> {
+    pub fn new_string(&mut self, bytes: &[u8]) -> Value<'a> {
         Value::text(self.arena, self.arena.alloc_slice_copy(bytes), TypeId::STRING, false, 0)
     }
 

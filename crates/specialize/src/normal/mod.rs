@@ -51,7 +51,7 @@ pub fn normalize(
 ) -> Result<NormalForm, Error> {
     let (program, arena, pool) = (&expand::expanded(program)?, Bump::new(), Pool::new());
     let (code, facts) =
-        (crate::lower::lower(program, &arena), Facts { all_generic: true, ..Facts::default() });
+        (crate::lower::lower(program, None, &arena), Facts { all_generic: true, ..Facts::default() });
     let inputs = crate::inputs::load(program, Statics { pool: &pool, values: &[] }, &code, &facts, &arena);
     let mut machine =
         Specializer::new(Task { program, code: &code, budgets, interrupted }, &inputs, facts, &arena);

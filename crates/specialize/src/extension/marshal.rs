@@ -1,0 +1,213 @@
+//! Running a kernel: known values out to plain data, and its results back.
+
+use super::trial::{Failure, KernelSite};
+use crate::attempt::Specializer;
+use crate::store::{Access, Cells, Initial, State};
+use crate::value::{Head, Value, Values};
+use cranelift_entity::SecondaryMap;
+use residua_core::prim::is_text;
+use residua_core::{Datum, DatumId, Ground, Pool, TypeId};
+use rustc_hash::FxHashMap;
+
+/// Leaves room below zero for whatever is charged between two checks.
+const MOST_FUEL: u64 = 1 << 60;
+
+#[derive(Default)]
+struct Exported {
+    pool: Pool,
+    /// `None` while a node's parts are being exported.
+    nodes: FxHashMap<usize, Option<Ground>>,
+    /// What copying has cost and may cost, in steps.
+    steps: u64,
+    most_steps: u64,
+}
+
+impl Exported {
+    fn spend(&mut self, steps: u64) -> Option<()> {
+        self.steps += steps;
+        (self.steps <= self.most_steps).then_some(())
+    }
+}
+
+struct Importing<'p, 'a> {
+    pool: &'p Pool,
+    /// `Some(None)` while a datum's parts are being imported.
+    values: SecondaryMap<DatumId, Option<Option<Value<'a>>>>,
+}
+
+impl<'a> Specializer<'a> {
+    /// The term's value, and the steps that it stands for. After a failure the thread is of no use.
+    pub fn run_kernel(
+        &mut self,
+        site: &KernelSite<'a>,
+        inputs: &[Value<'a>],
+        fuel: u64,
+        effort: u64,
+    ) -> Result<(Value<'a>, u64), Failure> {
+        let (fuel, mut sent) =
+            (fuel.min(MOST_FUEL) as i64, Exported { most_steps: effort / 4, ..Exported::default() });
+        let fields = inputs.iter().map(|&input| self.export(input, &mut sent)).collect::<Option<Vec<_>>>();
+        let fields =
+            fields.ok_or(if sent.steps > sent.most_steps { Failure::TooEarly } else { Failure::Final })?;
+        let fields = [Ground::Int(fuel)].into_iter().chain(fields).chain([Ground::UNIT]).collect();
+        let argument = Ground::Ref(sent.pool.push(Datum::Block { tag: 0, fields }));
+        // A value takes up to three times the room of a datum.
+        let returned = (site.run)(site.number, &sent.pool, argument, self.bytes_left() as usize / 4);
+        let taken = returned.and_then(|(pool, returned)| self.take_results(site, inputs, &pool, returned));
+        taken.map(|(value, left)| (value, (fuel - left) as u64)).ok_or(Failure::Final)
+    }
+
+    /// Makes the kernel's writes, and gives its result and the fuel that it left.
+    fn take_results(
+        &mut self,
+        site: &KernelSite<'a>,
+        inputs: &[Value<'a>],
+        pool: &Pool,
+        returned: Ground,
+    ) -> Option<(Value<'a>, i64)> {
+        let Ground::Ref(returned) = returned else { return None };
+        let Datum::Block { fields, .. } = &pool[returned] else { return None };
+        let [Ground::Int(left @ 0..), result, ref outputs @ ..] = fields[..] else { return None };
+
+        let mut importing = Importing { pool, values: SecondaryMap::new() };
+        let objects =
+            site.kernel.outputs.iter().zip(outputs).filter_map(|(&position, ground)| match ground {
+                Ground::Ref(datum) => Some((inputs[position], *datum)),
+                _ => None,
+            });
+        let objects: Vec<_> = objects.collect();
+        for &(object, datum) in &objects {
+            importing.values[datum] = Some(Some(object));
+        }
+        let mut writes = Vec::new();
+        for (object, datum) in objects {
+            writes.extend(self.changes(object, datum, &mut importing)?);
+        }
+        let result = self.import(result, self.current.ty, &mut importing)?;
+        writes.into_iter().for_each(|(handle, state)| self.m.thread.store.put(handle, state));
+        Some((result, left))
+    }
+
+    fn export(&self, value: Value<'a>, out: &mut Exported) -> Option<Ground> {
+        let node = match value {
+            Value::Int(_, value) => return Some(Ground::Int(value)),
+            Value::Float(bits) => return Some(Ground::Float(bits)),
+            Value::Unknown(..) => return None,
+            Value::Text(text) => {
+                out.spend(1 + text.bytes.len() as u64 / 256)?;
+                let datum = || Some(Ground::Ref(out.pool.push(Datum::Text(text.bytes.into()))));
+                return *out.nodes.entry(std::ptr::from_ref(text).addr()).or_insert_with(datum);
+            }
+            Value::Node(node) => node,
+        };
+        // An object is one datum whichever copy of its handle leads to it. No address is odd.
+        let identity = node.object().map_or(node.address(), |id| 2 * id as usize + 1);
+        if let Some(&known) = out.nodes.get(&identity) {
+            return known;
+        }
+        out.nodes.insert(identity, None);
+        let cells = node.object().map_or(Some(None), |_| self.m.thread.store.cells(node).map(Some))?;
+        out.spend(1 + cells.map_or(node.fields.len() as u64, |cells| cells.length.into()) / 4)?;
+        let parts = match (node.head, cells) {
+            (Head::Closure(_) | Head::Choice, _) => return None,
+            (_, Some(cells)) => self.contents(node, cells),
+            (_, None) => node.fields.to_vec(),
+        };
+        let parts: Box<[_]> =
+            crate::deep(|| parts.into_iter().map(|part| self.export(part, out)).collect::<Option<_>>())?;
+        let ground = match node.tag().filter(|_| self.program.types.data(node.ty).is_some()) {
+            Some(tag) if parts.is_empty() => Ground::Tag(tag),
+            Some(tag) => Ground::Ref(out.pool.push(Datum::Block { tag, fields: parts })),
+            None => Ground::Ref(out.pool.push(crate::materialise::sequence_datum(node.ty, parts))),
+        };
+        out.nodes.insert(identity, Some(ground));
+        Some(ground)
+    }
+
+    /// The new state of an object that the kernel wrote. `None` if this one may not be written.
+    fn changes(
+        &mut self,
+        object: Value<'a>,
+        datum: DatumId,
+        from: &mut Importing<'_, 'a>,
+    ) -> Option<Option<(&'a crate::value::Node<'a>, State<'a>)>> {
+        let (ty, now) = (object.ty(), self.import_parts(datum, object.ty(), from)?);
+        if let Value::Node(handle) = object
+            && let Some(State::Virtual(_, Access::Owned)) = self.m.thread.store.state(handle)
+        {
+            let cells = match self.program.types.fields(ty, handle.tag()?) {
+                [] => Cells::new(Initial::values(self.arena.alloc_slice_copy(&now)), now.len()),
+                declared => crate::data::split_record(self.arena, declared, &now).1,
+            };
+            return Some(Some((handle, State::Virtual(cells, Access::Owned))));
+        }
+        let before = match object {
+            Value::Node(node) => self
+                .m
+                .thread
+                .store
+                .cells(node)
+                .map_or(node.fields.to_vec(), |cells| self.contents(node, cells)),
+            Value::Text(text) => Cells::new(Initial::Bytes(text.bytes), text.bytes.len()).iter().collect(),
+            _ => return None,
+        };
+        before.iter().zip(&now).all(|(before, now)| before.is(*now)).then_some(None)
+    }
+
+    fn import_parts(
+        &mut self,
+        datum: DatumId,
+        ty: TypeId,
+        from: &mut Importing<'_, 'a>,
+    ) -> Option<Values<'a>> {
+        let (types, pool) = (&self.program.types, from.pool);
+        match &pool[datum] {
+            Datum::Text(bytes) => {
+                Some(bytes.iter().map(|&byte| Value::Int(TypeId::CHAR, byte.into())).collect())
+            }
+            Datum::Array(elements) => {
+                elements.iter().map(|&element| self.import(element, types.element(ty)?, from)).collect()
+            }
+            Datum::Block { tag, fields } => fields
+                .iter()
+                .zip(types.fields(ty, *tag))
+                .map(|(&part, field)| self.import(part, field.ty, from))
+                .collect(),
+        }
+    }
+
+    fn import(&mut self, ground: Ground, ty: TypeId, from: &mut Importing<'_, 'a>) -> Option<Value<'a>> {
+        let datum = match ground {
+            Ground::Int(value) => return Some(Value::Int(ty, value)),
+            Ground::Float(bits) => return Some(Value::Float(bits)),
+            Ground::Tag(tag) => {
+                return Some(Value::node(self.arena, Head::Data(tag), ty, &[], Default::default()));
+            }
+            Ground::Ref(datum) => datum,
+        };
+        if let Some(known) = from.values[datum] {
+            return known;
+        }
+        from.values[datum] = Some(None);
+        let value = match &from.pool[datum] {
+            Datum::Text(bytes) if ty == TypeId::STRING => self.new_string(bytes),
+            Datum::Text(bytes) if is_text(ty) => self.new_sequence(
+                ty,
+                Cells::new(Initial::Bytes(self.arena.alloc_slice_copy(bytes)), bytes.len()),
+            ),
+            &Datum::Block { tag, .. } => {
+                let fields = crate::deep(|| self.import_parts(datum, ty, from))?;
+                self.construct(ty, tag, &fields)
+            }
+            _ => {
+                let elements = crate::deep(|| self.import_parts(datum, ty, from))?;
+                self.new_sequence(
+                    ty,
+                    Cells::new(Initial::values(self.arena.alloc_slice_copy(&elements)), elements.len()),
+                )
+            }
+        };
+        from.values[datum] = Some(Some(value));
+        Some(value)
+    }
+}
