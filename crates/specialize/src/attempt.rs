@@ -2,7 +2,7 @@
 
 use crate::Budgets;
 use crate::budget::{Allowance, Meter};
-use crate::call::{CodeCopy, OpenCall};
+use crate::call::CodeCopy;
 use crate::code::{Atom, Code, Op, Stmt};
 use crate::demand::{Cause, CauseId};
 use crate::explain::{Journal, Resource};
@@ -12,6 +12,7 @@ use crate::inputs::Inputs;
 use crate::machine::{Machine, Next, Outcome, Step, Stop};
 use crate::materialise::Constants;
 use crate::normal::Normalising;
+use crate::recursion::OpenCalls;
 use crate::template::{Family, syntax_types};
 use crate::value::{ObjectId, Value};
 use bumpalo::Bump;
@@ -53,14 +54,15 @@ pub struct Specializer<'a> {
     pub functions: Vec<Function<'a>>,
     pub functions_by_key: FxHashMap<u64, FunctionId>,
     pub outdated: BTreeSet<FunctionId>,
-    /// By position: the calls being unfolded under dynamic control, in this function and those that wait for it.
-    pub open_calls: FxHashMap<u64, Vec<OpenCall<'a>>>,
+    pub open_calls: OpenCalls<'a>,
     pub copies: FxHashMap<u64, CodeCopy>,
     pub remembered: FxHashMap<u64, Vec<Path>>,
 
     pub causes: PrimaryMap<CauseId, Cause<'a>>,
     /// Indices into short tables, to be kept static unless they turn out to be program counters.
     pub wishes: Vec<CauseId>,
+    /// Joins that built static data on the heap, where it was then looked into.
+    pub inspected: BTreeSet<CauseId>,
     pub constants: Constants<'a>,
     pub faults: FxHashMap<Fault, Value<'a>>,
     pub families: FxHashMap<TypeId, Family<'a>>,
@@ -119,6 +121,7 @@ impl<'a> Specializer<'a> {
             remembered: Default::default(),
             causes: PrimaryMap::new(),
             wishes: Vec::new(),
+            inspected: BTreeSet::new(),
             constants: Constants::default(),
             faults: Default::default(),
             families: Default::default(),

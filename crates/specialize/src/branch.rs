@@ -37,6 +37,7 @@ impl<'a> Specializer<'a> {
 
     /// A known node, or an unknown of a type that has no templates. Stops to split anything else.
     pub fn shape_of(&mut self, value: Value<'a>) -> Outcome<'a, Value<'a>> {
+        self.note_inspection(value);
         match self.refine(value) {
             Value::Node(node) if node.head == Head::Choice => Err(Stop::Split(value)),
             Value::Unknown(id, ty) if self.has_templates(ty) => {
@@ -210,13 +211,14 @@ impl<'a> Specializer<'a> {
     }
 
     pub fn raise(&mut self, exception: Value<'a>) -> Outcome<'a, Step<'a>> {
-        let Some(&(height, _)) = self.m.tries.last() else {
+        let Some(&(height, fork)) = self.m.tries.last() else {
             let exception = self.operand(exception);
             self.m.out.end(self.m.thread.block, Terminator::Raise(exception));
             return Ok(Step::Switch);
         };
         if self.m.regions.last().is_some_and(|region| region.height >= height) {
             self.raise_from(self.m.thread.block, exception);
+            self.m.region_at(height, fork).jumps_out += 1;
             return Ok(Step::Switch);
         }
         let Frame::Resume(handler) = self.m.frames[height - 1] else {

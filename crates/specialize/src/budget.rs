@@ -5,11 +5,11 @@ use crate::attempt::Specializer;
 use crate::call::{Activation, Unrolling};
 use crate::code::{LambdaId, Stmt};
 use crate::explain::{Resource, Why};
-use crate::facts::Restraint;
+use crate::facts::{Forced, Restraint};
 use crate::key::{Keys, lambda_of};
 use crate::machine::{Outcome, Step, Stop};
 use crate::value::{Value, Values};
-use crate::{Budgets, Error};
+use crate::{Budgets, Error, trial};
 use cranelift_entity::SecondaryMap;
 use residua_core::Inlining;
 use rustc_hash::FxHashMap;
@@ -27,6 +27,7 @@ pub struct Meter {
     pub splits: u64,
     pub escapes: u64,
     pub lambdas: SecondaryMap<LambdaId, Counts>,
+    pub trial: Option<trial::Limits>,
     allowance: Allowance,
     /// The steps that may be taken before the next decision.
     grant: std::ops::Range<u64>,
@@ -59,6 +60,8 @@ impl Allowance {
 }
 
 const POLL_STEPS: u64 = 4096;
+/// A loop that could have been left by raising this many times is under dynamic control after all.
+const UNROLLED_EXITS: u32 = 10;
 const MAX_DEPTH: usize = 120_000;
 const MAX_EXHAUSTIONS: u32 = 10;
 const MAX_ESCALATIONS: u32 = 7;
@@ -128,6 +131,9 @@ impl<'a> Specializer<'a> {
             return Err(Stop::Fail(Box::new(Error::Interrupted)));
         }
         let (steps, grant) = (self.meter.steps, self.meter.grant.clone());
+        if self.meter.trial.is_some_and(|limits| too_large || ops > limits.ops || steps > limits.steps) {
+            return Err(Stop::Fail(Box::new(Error::TooLarge)));
+        }
         if steps >= self.meter.next_poll {
             self.meter.next_poll = steps + POLL_STEPS.min(self.budgets.steps);
         }
@@ -170,7 +176,7 @@ impl<'a> Specializer<'a> {
     }
 
     /// A function's own activation cannot be turned into a call of it.
-    fn first_replaceable(&self) -> usize {
+    pub fn first_replaceable(&self) -> usize {
         usize::from(self.nesting > 0)
     }
 
@@ -204,7 +210,7 @@ impl<'a> Specializer<'a> {
                 );
                 let step = match recursion {
                     Some(outermost) => self.prepare_function(outermost),
-                    None => self.prepare_loop(index),
+                    None => self.prepare_loop(index, Forced::Budget),
                 };
                 // The arena only grows, so memory comes back with a new attempt.
                 if self.bytes_left() == 0 {
@@ -214,7 +220,7 @@ impl<'a> Specializer<'a> {
                 let (values, from) = step;
                 return match recursion {
                     Some(_) => self.call_function(values, from, Why::Recursive),
-                    None => self.begin_activation(values, from, None),
+                    None => self.begin_activation(values, from),
                 };
             }
         }
@@ -269,14 +275,24 @@ impl<'a> Specializer<'a> {
         self.explain_restraint(resource, lambda);
     }
 
+    pub fn unrolling_from_here(&self) -> Unrolling {
+        let (ops_before, reads_before, exits_before) = (self.m.out.ops, self.meter.reads, self.exits());
+        Unrolling { ops_before, reads_before, exits_before, ..Unrolling::default() }
+    }
+
     pub fn start_unrolling(&mut self) {
+        let unrolling = self.unrolling_from_here();
         if let Some(call) = self.m.activations.last_mut() {
-            call.unrolling = Unrolling {
-                ops_before: self.m.out.ops,
-                reads_before: self.meter.reads,
-                ..Unrolling::default()
-            };
+            call.unrolling = unrolling;
         }
+    }
+
+    /// How many threads have raised to the innermost handler.
+    #[inline]
+    fn exits(&self) -> u32 {
+        let Some(&(height, _)) = self.m.tries.last() else { return 0 };
+        let region = self.m.regions.binary_search_by_key(&height, |region| region.height);
+        region.map_or(0, |at| self.m.regions[at].jumps_out)
     }
 
     /// Before a tail call is unfolded. A run of them that has made much code and comes back to one key is a
@@ -285,16 +301,18 @@ impl<'a> Specializer<'a> {
         let Some(Activation { unrolling, .. }) = self.m.activations.last() else { return Ok(None) };
         let limit = self.budgets.unroll_ops / if self.meter.reads > unrolling.reads_before { 4 } else { 16 };
         let ops = self.m.out.ops.saturating_sub(unrolling.ops_before);
-        if ops <= limit / 2 {
+        let keeps_exiting = self.exits().saturating_sub(unrolling.exits_before) > UNROLLED_EXITS;
+        if ops <= limit / 2 && !keeps_exiting {
             return Ok(None);
         }
         let (key, index) =
             (self.keys(lambda_of(values)?, values, &self.m.thread.store).key, self.m.activations.len() - 1);
-        if self.m.activations[index].unrolling.keys.insert(key) || ops <= limit {
+        if self.m.activations[index].unrolling.keys.insert(key) || ops <= limit && !keeps_exiting {
             return Ok(None);
         }
-        let (values, from) = self.prepare_loop(index);
-        self.begin_activation(values, from, None).map(Some)
+        let (values, from) =
+            self.prepare_loop(index, if keeps_exiting { Forced::Exits } else { Forced::Budget });
+        self.begin_activation(values, from).map(Some)
     }
 
     /// As an unfolded call returns, having made `ops` operations.
@@ -318,11 +336,6 @@ impl<'a> Specializer<'a> {
         })
     }
 
-    pub fn learn_recursion(&mut self, lambda: LambdaId, entry: u64) {
-        self.facts.recursions.insert(entry);
-        self.facts.lambdas[lambda].has_entry_facts = true;
-    }
-
     pub fn roll_back_to_function(&mut self, index: usize) -> Outcome<'a, Step<'a>> {
         let (values, from) = self.prepare_function(index);
         self.call_function(values, from, Why::Recursive)
@@ -335,19 +348,19 @@ impl<'a> Specializer<'a> {
         self.roll_back(index)
     }
 
-    fn prepare_loop(&mut self, index: usize) -> (Values<'a>, &'a Stmt<'a>) {
+    fn prepare_loop(&mut self, index: usize, why: Forced) -> (Values<'a>, &'a Stmt<'a>) {
         if let Some((lambda, keys)) = self.entry_keys(index) {
-            self.facts.loops.insert(keys.entry);
+            self.facts.loops.insert(keys.entry, why);
             self.facts.lambdas[lambda].has_entry_facts = true;
         }
         self.roll_back(index)
     }
 
     /// Returns the machine to just before an activation's first call, and gives that call.
-    fn roll_back(&mut self, index: usize) -> (Values<'a>, &'a Stmt<'a>) {
+    pub fn roll_back(&mut self, index: usize) -> (Values<'a>, &'a Stmt<'a>) {
         let Activation { height, base, from, ref entry, ref first, .. } = self.m.activations[index];
         let (values, position) = (entry.clone(), first.position);
-        self.m.thread = first.thread.clone();
+        (self.m.thread, self.origins) = (first.thread.clone(), first.origins);
         while self.m.regions.pop_if(|region| region.height >= height).is_some() {}
         self.unwind_to(height - 1);
         self.m.stack.truncate(base);

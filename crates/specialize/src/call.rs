@@ -6,8 +6,9 @@ use crate::emit::Position;
 use crate::explain::Why;
 use crate::facts::Restraint;
 use crate::function::FunctionId;
-use crate::key::{Variant, lambda_of};
+use crate::key::lambda_of;
 use crate::machine::{Frame, Next, Outcome, Step, Stop, Thread};
+use crate::recursion::Watch;
 use crate::value::{Birth, Head, Newest, Node, Site, Value, Values};
 use residua_core::{Inlining, TermId, Type, TypeId};
 use residua_ir::BlockId;
@@ -27,8 +28,7 @@ pub struct Activation<'a> {
     pub last: Snapshot<'a>,
     /// Whether the last call is a program point.
     pub at_point: bool,
-    /// Its position, if it is among the open calls that are watched for recursion.
-    pub watched: Option<u64>,
+    pub watch: Watch,
     pub unrolling: Unrolling,
 }
 
@@ -38,6 +38,8 @@ pub struct Snapshot<'a> {
     pub position: Position,
     pub settled: Newest,
     pub ops: u64,
+    /// Work that is redone gives its nodes the same origins, and so its calls the same keys.
+    pub origins: u32,
 }
 
 /// What a run of unfolded tail calls has cost.
@@ -46,13 +48,8 @@ pub struct Unrolling {
     pub calls: u64,
     pub ops_before: u64,
     pub reads_before: u64,
+    pub exits_before: u32,
     pub keys: FxHashSet<u64>,
-}
-
-pub struct OpenCall<'a> {
-    pub variant: Variant<'a>,
-    function: FunctionId,
-    activation: usize,
 }
 
 /// Where code for a call with exactly these known values already is.
@@ -154,7 +151,7 @@ impl<'a> Specializer<'a> {
             return self.call_function(values, from, why);
         }
         if !self.m.in_tail_position() {
-            return self.unfold_call(lambda, values, from);
+            return self.begin_activation(values, from);
         }
         match self.m.region_here().and_then(|region| region.points.as_ref()) {
             Some(points) if !points.unrolling => self.arrive(values, from),
@@ -190,49 +187,7 @@ impl<'a> Specializer<'a> {
         (!loops).then_some(why)
     }
 
-    fn unfold_call(
-        &mut self,
-        lambda: LambdaId,
-        values: Values<'a>,
-        from: &'a Stmt<'a>,
-    ) -> Outcome<'a, Step<'a>> {
-        let fork_height = self.m.fork_height();
-        if fork_height.is_none() && self.nesting == 0 {
-            return self.begin_activation(values, from, None);
-        }
-        let keys = self.keys(lambda, &values, &self.m.thread.store);
-        let under_dynamic_control = |open: &&OpenCall<'a>| {
-            let heads_function = open.function != self.m.function || open.activation == 0 && self.nesting > 0;
-            heads_function
-                || fork_height.is_some_and(|fork| fork >= self.m.activations[open.activation].height)
-        };
-        let open = self.open_calls.get(&keys.position).map_or(&[][..], Vec::as_slice);
-        let recent = || open.iter().rev().take(8).filter(under_dynamic_control);
-        if let Some(outer) = recent().find(|open| open.variant.keys.key == keys.key) {
-            let outer = (outer.function == self.m.function).then_some(outer.activation);
-            self.learn_recursion(lambda, keys.entry);
-            return match outer.and_then(|outer| self.outermost_like(outer)) {
-                Some(outermost) => self.roll_back_to_function(outermost),
-                None => self.call_function(values, from, Why::Recursive),
-            };
-        }
-        let previous = recent().next().map(|open| open.variant.clone());
-        let variant = self.next_variant(previous.as_ref(), &values, keys, self.place(from))?;
-        self.begin_activation(values, from, Some(variant))
-    }
-
-    pub fn begin_activation(
-        &mut self,
-        values: Values<'a>,
-        from: &'a Stmt<'a>,
-        variant: Option<Variant<'a>>,
-    ) -> Outcome<'a, Step<'a>> {
-        let watched = variant.map(|variant| {
-            let (position, function, activation) =
-                (variant.keys.position, self.m.function, self.m.activations.len());
-            self.open_calls.entry(position).or_default().push(OpenCall { variant, function, activation });
-            position
-        });
+    pub fn begin_activation(&mut self, values: Values<'a>, from: &'a Stmt<'a>) -> Outcome<'a, Step<'a>> {
         let (lambda, place, first) = (lambda_of(&values)?, self.place(from), self.snapshot());
         self.m.frames.push(Frame::Return);
         self.m.activations.push(Activation {
@@ -242,20 +197,19 @@ impl<'a> Specializer<'a> {
             place,
             entry: values.clone(),
             last: first.clone(),
-            unrolling: Unrolling {
-                ops_before: first.ops,
-                reads_before: self.meter.reads,
-                ..Unrolling::default()
-            },
+            unrolling: self.unrolling_from_here(),
             first,
             steps_before: self.meter.steps,
             at_point: false,
-            watched,
+            watch: Watch::default(),
         });
+        if self.m.activations.len() == self.first_replaceable() && self.normalising.is_none() {
+            self.watch_calls()?;
+        }
         if self.facts.lambdas[lambda].has_entry_facts
-            && self.facts.loops.contains(&self.keys(lambda, &values, &self.m.thread.store).entry)
+            && let Some(&why) = self.facts.loops.get(&self.keys(lambda, &values, &self.m.thread.store).entry)
         {
-            self.force_points()?;
+            self.force_points(why)?;
             return self.arrive(values, from);
         }
         self.start_body(lambda, &values)
@@ -268,6 +222,7 @@ impl<'a> Specializer<'a> {
             thread,
             settled: self.fork_here().settled,
             ops: out.ops,
+            origins: self.origins,
         }
     }
 
@@ -281,6 +236,7 @@ impl<'a> Specializer<'a> {
     /// Replaces the running call.
     pub fn enter(&mut self, values: &[Value<'a>], place: TermId) -> Outcome<'a, Step<'a>> {
         let last = self.snapshot();
+        self.note_tail_call(values);
         if let Some(activation) = self.m.activations.last_mut() {
             (activation.last, activation.place, activation.at_point) = (last, place, false);
             activation.unrolling.calls += 1;

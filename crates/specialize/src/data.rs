@@ -206,11 +206,11 @@ impl<'a> Specializer<'a> {
         self.objects += 1;
         self.meter.bytes += 128;
         let head = Head::Object { id: self.objects, tag, length: cells.length };
-        let value = Value::node(self.arena, head, ty, fixed, Birth { site, origin, input: false });
-        if let Value::Node(handle) = value {
-            self.m.thread.store.put(handle, State::Virtual(cells, Access::Owned));
-        }
-        value
+        let mut handle = Node::new(head, ty, fixed, Birth { site, origin, input: false });
+        handle.summary.has_input |= cells.iter().take(8).any(|cell| cell.summary().has_input);
+        let handle = &*self.arena.alloc(handle);
+        self.m.thread.store.put(handle, State::Virtual(cells, Access::Owned));
+        Value::Node(handle)
     }
 
     fn field(&mut self, of: Value<'a>, tag: u32, index: u32, ty: TypeId) -> Outcome<'a, Value<'a>> {

@@ -15,7 +15,7 @@ use cranelift_entity::entity_impl;
 use residua_core::{Name, TermId, TypeId};
 use residua_ir::ValueId;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct CauseId(u32);
 entity_impl!(CauseId);
 
@@ -36,6 +36,14 @@ pub enum Lost {
     /// Which of several shapes it is.
     Tag,
     Structure,
+    /// A structure with some of the static inputs in it. Its path is that of the whole variable or cell.
+    Input,
+}
+
+impl Lost {
+    pub fn is_structure(self) -> bool {
+        matches!(self, Self::Structure | Self::Input)
+    }
 }
 
 /// What is remembered of an unknown.
@@ -140,6 +148,37 @@ impl<'a> Specializer<'a> {
             self.promote(cause, Role::Counter)?;
         }
         Ok(())
+    }
+
+    #[inline]
+    pub fn note_inspection(&mut self, value: Value<'a>) {
+        if let Value::Unknown(id, ty) = value
+            && !ty.is_scalar()
+            && let Some(cause) = self.m.out.marks[id].cause
+            && self.causes[cause].lost == Lost::Input
+        {
+            self.inspected.insert(cause);
+        }
+    }
+
+    /// Whether the residual looks into static data that a join has lost.
+    pub fn interprets(&self) -> bool {
+        !self.inspected.is_empty()
+    }
+
+    /// Makes selectors of the places where that data was lost. True if any is new.
+    pub fn keep_shapes_apart(&mut self) -> bool {
+        let mut learnt = false;
+        for cause in std::mem::take(&mut self.inspected) {
+            // A variable's skeleton is in the key already, unless it kept growing.
+            if !matches!(
+                self.causes[cause],
+                Cause { owner: Owner::Call(_), path: Path { root: Root::Slot(_), .. }, .. }
+            ) {
+                learnt |= self.promote(cause, Role::Shape).is_err();
+            }
+        }
+        learnt
     }
 
     /// `[@static]`.

@@ -3,7 +3,7 @@
 use crate::api::{Decision, DecisionKind};
 use crate::attempt::Specializer;
 use crate::code::LambdaId;
-use crate::demand::{CauseId, Lost};
+use crate::demand::CauseId;
 use crate::facts::{Facts, Owner, Restraint, Role};
 use crate::value::{Head, Node, Site, Value};
 use residua_core::{DataKind, Name, Span, TermId};
@@ -154,6 +154,7 @@ impl<'a> Specializer<'a> {
     pub fn explain_selector(&mut self, cause: CauseId, role: Role) {
         let cause = &self.causes[cause];
         let message = match (cause.owner, role) {
+            (_, Role::Shape) => "holds static data, so there is one copy of the code for each of its shapes",
             (Owner::Merge(_), _) => {
                 "differs between these branches and picks from static data, so they stay apart"
             }
@@ -266,16 +267,14 @@ impl<'a> Specializer<'a> {
         let span = |term: TermId| self.program.terms[term].span;
         let dynamic = |at, message, hint| decision(at, DecisionKind::MadeDynamic, message, hint);
         let (mut all, mut seen) = (Vec::new(), rustc_hash::FxHashSet::default());
-        for cause in
-            self.causes.values().filter(|cause| cause.name.is_some() || cause.lost == Lost::Structure)
-        {
+        for cause in self.causes.values().filter(|cause| cause.name.is_some() || cause.lost.is_structure()) {
             let at = self.owner_span(cause.owner, cause.place);
             if seen.insert((at, cause.name)) {
                 let between = match cause.owner {
                     Owner::Call(lambda) => format!("from one visit of {} to another", self.title(lambda)),
                     _ => "between these branches".into(),
                 };
-                let fate = if cause.lost == Lost::Structure { "is built at run time" } else { "is dynamic" };
+                let fate = if cause.lost.is_structure() { "is built at run time" } else { "is dynamic" };
                 let message = format!("{} differs {between}, so it {fate}", subject(cause.name));
                 all.push(dynamic(
                     at,

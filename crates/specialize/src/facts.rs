@@ -20,7 +20,7 @@ pub struct Facts {
     pub merges_never_split: bool,
     /// Entry keys of calls whose tail calls are program points from the start, and of calls that go to a
     /// residual function.
-    pub loops: FxHashSet<u64>,
+    pub loops: FxHashMap<u64, Forced>,
     pub recursions: FxHashSet<u64>,
     /// Objects that cannot be constant data, and that cannot be lent to a residual function.
     pub thawed: FxHashSet<Site>,
@@ -41,6 +41,14 @@ pub struct LambdaFacts {
     /// Whether `loops` or `recursions` has a call of it.
     pub has_entry_facts: bool,
     pub restraint: Restraint,
+}
+
+/// Why a loop under static control is not unrolled.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Forced {
+    Budget,
+    /// It is left by raising, under dynamic tests.
+    Exits,
 }
 
 /// How far the budgets have held a function back.
@@ -65,6 +73,8 @@ pub struct Selector {
 pub enum Role {
     /// Worth keeping static while it takes few values: a flag, a stack pointer, a return address.
     Auxiliary,
+    /// A structure with static data in it, whose skeleton is on `trial`.
+    Shape,
     /// It says where the interpreted program is.
     Counter,
     /// It took too many values, and is payload for good.

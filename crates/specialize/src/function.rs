@@ -139,6 +139,7 @@ impl<'a> Specializer<'a> {
             self.functions.push(Function::new(key, "apply".into(), Owner::Other, from, place));
         }
         self.journal.note_unknown_call(place);
+        self.note_inspection(callee);
         // Any closure of this type may get them, so only their tags are worth keeping apart.
         let mut values: Values<'a> = smallvec![callee];
         for &argument in arguments {
@@ -320,11 +321,7 @@ impl<'a> Specializer<'a> {
         self.m.out.function.pinned = self.code.lambdas[lambda].inlining() == Inlining::Residual;
         self.m.thread.trail = Some(self.arena.alloc(crate::machine::Trail { lambda, serial, earlier: None }));
         self.mark_unknown_counters(lambda, &values);
-        let keys = self.keys(lambda, &values, &self.m.thread.store);
-        let previous =
-            self.open_calls.get(&keys.position).and_then(|open| open.last()).map(|open| open.variant.clone());
-        let variant = self.next_variant(previous.as_ref(), &values, keys, self.functions[id].place)?;
-        self.begin_activation(values, from, Some(variant))
+        self.begin_activation(values, from)
     }
 
     fn connect_returns(&mut self) -> Outcome<'a, ()> {

@@ -59,6 +59,7 @@ pub struct Scope {
 }
 
 const MAX_ALTERNATIVES: usize = 256;
+const NESTED_LIST_CHOICES: u32 = 2;
 /// Deeper places are not recorded, which keeps joins of long chains linear.
 const MAX_PATH: usize = 400;
 
@@ -230,7 +231,7 @@ impl<'s, 'a> Joiner<'s, 'a> {
             return Ok(old);
         }
         let (Value::Node(a), Value::Node(b)) = (old, new) else { return Ok(self.built(old, new)) };
-        if old.is_ground() && new.is_ground() && a.summary.exact == b.summary.exact && a.ty == b.ty {
+        if old.is_ground() && new.is_ground() && a.summary.exact == b.summary.exact && old.equals(new) {
             return Ok(old);
         }
         let pair = (a.address(), b.address(), true);
@@ -277,6 +278,10 @@ impl<'s, 'a> Joiner<'s, 'a> {
         let (olds, news) = (old.alternatives(), new.alternatives());
         let is_young = |node: &Node<'a>| node.summary.newest.object > self.settled.object;
         if is_young(old) || is_young(new) || olds.iter().chain(&news).any(|node| node.object().is_some()) {
+            return Ok(None);
+        }
+        // Lists that differ in length here and there would cost each merge their whole length.
+        if self.choices_above >= NESTED_LIST_CHOICES && self.is_list(old) && self.would_grow(&olds, news[0]) {
             return Ok(None);
         }
         let mut partners: SmallVec<[Option<&'a Node<'a>>; 4]> = smallvec::smallvec![None; olds.len()];
@@ -332,8 +337,11 @@ impl<'s, 'a> Joiner<'s, 'a> {
             return false;
         }
         self.growing_at = self.above.iter().position(|&kind| all().any(|node| node.kind() == kind));
-        let is_list = self.spec.program.types.data(new.ty).is_some_and(|data| data.kind == DataKind::List);
-        self.growing_at.is_some() || is_list && !matches!(self.scope.owner, Owner::Merge(_))
+        self.growing_at.is_some() || self.is_list(new) && !matches!(self.scope.owner, Owner::Merge(_))
+    }
+
+    fn is_list(&self, node: &Node<'a>) -> bool {
+        self.spec.program.types.data(node.ty).is_some_and(|data| data.kind == DataKind::List)
     }
 
     /// The tag of `new`, with its alternatives at these `indices`.
@@ -388,7 +396,8 @@ impl<'s, 'a> Joiner<'s, 'a> {
             self.escaping.push((old, false));
         }
         let lost = if old.as_unknown().is_none() && new.as_unknown().is_none() {
-            Lost::Structure
+            let has_input = old.summary().has_input || new.summary().has_input;
+            if has_input { Lost::Input } else { Lost::Structure }
         } else {
             Lost::Scalar
         };
@@ -427,7 +436,7 @@ impl<'s, 'a> Joiner<'s, 'a> {
         let Some(ty) = old.or(new).map(Value::ty) else { return Value::UNIT };
         let marks = [new.and_then(|new| self.mark(new, true)), old.and_then(|old| self.mark(old, false))];
         let inherited = marks.iter().flatten().find(|mark| mark.cause.is_some());
-        let both_known = lost == Lost::Structure || marks.iter().all(Option::is_none);
+        let both_known = lost.is_structure() || marks.iter().all(Option::is_none);
         let cause =
             inherited.and_then(|mark| mark.cause).or_else(|| both_known.then(|| self.cause(lost)).flatten());
         let mark = Mark { cause, via: inherited.map_or(Via::Direct, |mark| mark.via), ..Mark::default() };
@@ -455,8 +464,18 @@ impl<'s, 'a> Joiner<'s, 'a> {
 
     fn cause(&mut self, lost: Lost) -> Option<CauseId> {
         let Scope { owner, serial, place, .. } = self.scope;
-        let cause = || Cause { owner, path: self.path.clone(), serial, place, name: self.name, lost };
-        (owner != Owner::Other && self.has_path()).then(cause).map(|cause| self.spec.causes.push(cause))
+        let steps = if lost == Lost::Input { &[][..] } else { &self.path.steps };
+        let cause = || Cause {
+            owner,
+            path: Path { root: self.path.root, steps: steps.into() },
+            serial,
+            place,
+            name: self.name,
+            lost,
+        };
+        (owner != Owner::Other && (self.has_path() || lost == Lost::Input))
+            .then(cause)
+            .map(|cause| self.spec.causes.push(cause))
     }
 }
 

@@ -25,7 +25,14 @@ pub struct Keys {
     selected: Selected,
 }
 
-type Selected = SmallVec<[u64; 4]>;
+/// What one selector adds to the key and to the position.
+#[derive(Clone, Copy, Default)]
+pub struct Selection {
+    pub key: u64,
+    position: u64,
+}
+
+type Selected = SmallVec<[Selection; 4]>;
 
 /// The latest call seen at a position.
 #[derive(Clone)]
@@ -97,20 +104,31 @@ pub fn objects_for<'a, 'p>(
     if paths.any(|path| matches!(path.root, Root::Cell { .. })) { store.nearby(roots) } else { Vec::new() }
 }
 
-/// A hash of what each selector holds.
-pub fn selected<'a>(selectors: &[Selector], roots: &[Value<'a>], store: &Store<'a>) -> Selected {
-    let objects = objects_for(selectors.iter().map(|selector| &selector.path), roots, store);
+/// Cells are looked for in the objects near `searched`. Only the nearest gives the position, or a growing
+/// stack of frames would never be seen to grow.
+pub fn selected<'a>(
+    selectors: &[Selector],
+    roots: &[Value<'a>],
+    searched: &[Value<'a>],
+    store: &Store<'a>,
+) -> Selected {
+    let objects = objects_for(selectors.iter().map(|selector| &selector.path), searched, store);
     let hash = |role, value: Value<'a>| match (role, value) {
-        (Role::Retired, _) => 0,
         (_, Value::Int(..) | Value::Float(_)) => value.summary().exact,
         (Role::Counter, _) => glance(value, 1),
-        (Role::Auxiliary, _) => value.summary().skeleton,
+        _ => value.summary().skeleton,
     };
-    let one = |selector: &Selector| match selector.role {
-        Role::Retired => 0,
-        role => {
-            follow(&selector.path, roots, &objects, store).iter().fold(0, |all, &at| mix(all, hash(role, at)))
+    let one = |&Selector { ref path, role }: &Selector| {
+        if role == Role::Retired {
+            return Selection::default();
         }
+        let found = follow(path, roots, &objects, store);
+        let position = match (role, found.first()) {
+            (Role::Counter, Some(&nearest)) => hash(role, nearest),
+            (Role::Shape, Some(&nearest)) => glance(nearest, 1),
+            _ => 0,
+        };
+        Selection { key: found.iter().fold(0, |all, &at| mix(all, hash(role, at))), position }
     };
     selectors.iter().map(one).collect()
 }
@@ -133,16 +151,16 @@ impl<'a> Specializer<'a> {
                 position = mix(position, glance(value, 1));
             }
         }
-        let selected = if facts.selectors.is_empty() {
-            Selected::new()
-        } else {
-            selected(&facts.selectors, values, store)
-        };
-        for (selector, &hash) in facts.selectors.iter().zip(&selected) {
-            key = mix(key, hash);
-            if selector.role == Role::Counter {
-                position = mix(position, hash);
+        let selected = match (&facts.selectors[..], &facts.widened[..]) {
+            ([], _) => Selected::new(),
+            (selectors, []) => selected(selectors, values, values, store),
+            (selectors, widened) => {
+                let kept = variables(values).enumerate().filter(|(index, _)| !widened.contains(index));
+                selected(selectors, values, &kept.map(|kept| kept.1).collect::<Values<'a>>(), store)
             }
+        };
+        for selection in &selected {
+            (key, position) = (mix(key, selection.key), mix(position, selection.position));
         }
         exact = mix(key, exact);
         if self.code.lambdas[lambda].inlining() != Inlining::Auto && facts.restraint == Restraint::None {
@@ -197,12 +215,13 @@ impl<'a> Specializer<'a> {
             return Err(Stop::Restart);
         }
         if variant.selections > SELECTIONS_AT_A_POSITION {
-            let mut retired = false;
-            let hashes = previous.keys.selected.iter().zip(&variant.keys.selected);
-            for (selector, _) in facts.selectors.iter_mut().zip(hashes).filter(|(_, (old, new))| old != new) {
-                (selector.role, retired) = (Role::Retired, true);
-            }
-            if retired {
+            let pairs = previous.keys.selected.iter().zip(&variant.keys.selected);
+            let changing = facts.selectors.iter_mut().zip(pairs).filter(|(_, (old, new))| old.key != new.key);
+            let (counters, others): (Vec<_>, Vec<_>) =
+                changing.map(|found| found.0).partition(|selector| selector.role == Role::Counter);
+            let retiring = if others.is_empty() { counters } else { others };
+            if !retiring.is_empty() {
+                retiring.into_iter().for_each(|selector| selector.role = Role::Retired);
                 return Err(Stop::Restart);
             }
         }

@@ -3,7 +3,7 @@
 //! It evaluates the program over partly known `value`s, with mutable objects in a `store`, and emits each
 //! operation that it cannot do, once and in order. A dynamic test forks the `machine`; the threads `join`
 //! again in a `region`. A tail call under dynamic control is a program `point`, found by its `key`; a
-//! recursive call becomes a residual `function`. What belongs in a key is found on `demand`, and recorded
+//! `recursion` becomes a residual `function`. What belongs in a key is found on `demand`, and recorded
 //! in `facts` for the next `attempt`. Behind it all stands the `budget`.
 
 mod api;
@@ -29,11 +29,13 @@ mod machine;
 mod materialise;
 mod normal;
 mod point;
+mod recursion;
 mod region;
 mod remember;
 mod sequence;
 mod store;
 mod template;
+mod trial;
 mod trie;
 mod value;
 
@@ -46,6 +48,7 @@ use bumpalo::Bump;
 use facts::Facts;
 use machine::Stop;
 use residua_core::Program;
+use trial::Trial;
 
 /// Attempts may take this many times the step budget between them, and be this many.
 const STEP_BUDGETS: u64 = 6;
@@ -75,20 +78,35 @@ pub fn specialize_with(
     let mut inputs = inputs::load(program, statics, &code, &facts, &lasting);
     let allowance = budget::Allowance::for_size(inputs.size, program.terms.len() as u64);
     let step_limit = budgets.steps.saturating_add(allowance.steps).saturating_mul(STEP_BUDGETS);
-    let mut steps = 0;
+    let (mut steps, mut trial) = (0, None::<Trial>);
     for attempts in 1..2 * MAX_ATTEMPTS {
         arena.reset();
         let thawed = facts.thawed.len();
         let task = Task { program, code: &code, budgets, interrupted };
         let mut specializer = Specializer::new(task, &inputs, facts, &arena);
+        specializer.meter.trial = trial.as_ref().map(|trial| trial.limits(steps, budgets.unroll_ops));
         let outcome = specializer.attempt();
         steps += specializer.meter.steps;
         match outcome {
-            Ok(module) => return Ok(Residual { module, steps, decisions: specializer.decisions() }),
-            Err(Stop::Restart) => facts = std::mem::take(&mut specializer.facts),
+            Ok(module) => {
+                let residual = Residual { module, steps, decisions: specializer.decisions() };
+                let (interprets, can_try) = (specializer.interprets(), specializer.keep_shapes_apart());
+                match &mut trial {
+                    None if !can_try => return Ok(residual),
+                    None => trial = Some(Trial::against(residual)),
+                    Some(trial) => {
+                        if !(trial.offer(residual, interprets) && can_try) {
+                            break;
+                        }
+                    }
+                }
+            }
+            Err(Stop::Restart) => {}
+            Err(Stop::Fail(error)) if trial.is_some() && !matches!(*error, Error::Interrupted) => break,
             Err(Stop::Fail(error)) => return Err(*error),
             Err(_) => return Err(Error::Internal("a statement was left half done".into())),
         }
+        facts = std::mem::take(&mut specializer.facts);
         drop(specializer);
         if facts.thawed.len() > thawed && inputs.sites.iter().any(|site| facts.thawed.contains(site)) {
             inputs = inputs::load(program, statics, &code, &facts, &lasting);
@@ -96,8 +114,11 @@ pub fn specialize_with(
         if !facts.all_generic && (attempts == MAX_ATTEMPTS || steps > step_limit) {
             explain::give_up(&mut facts);
         }
+        if facts.all_generic && trial.is_some() {
+            break;
+        }
     }
-    Err(Error::TooLarge)
+    trial.map(|trial| Residual { steps, ..trial.best }).ok_or(Error::TooLarge)
 }
 
 /// Runs `work` with room on the stack, however deep the recursion has gone.

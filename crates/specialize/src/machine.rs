@@ -9,6 +9,7 @@ use crate::call::Activation;
 use crate::code::{Atom, Block, Handler, LambdaId, Op, Stmt};
 use crate::emit::Emitter;
 use crate::join::Incoming;
+use crate::recursion::Transfer;
 use crate::region::{Fork, Region};
 use crate::store::Store;
 use crate::value::{Head, Site, Value};
@@ -28,6 +29,7 @@ pub struct Machine<'a> {
     pub tries: Vec<(usize, Fork<'a>)>,
     /// One for each `Return` frame.
     pub activations: Vec<Activation<'a>>,
+    pub transfers: Vec<Transfer<'a>>,
     /// Ordered by height.
     pub regions: Vec<Region<'a>>,
     pub returns: Vec<Incoming<'a>>,
@@ -134,8 +136,20 @@ impl<'a> Machine<'a> {
             trail: None,
             context: 0,
         };
-        let (stack, frames, tries, activations, regions, returns) = Default::default();
-        Self { function, out, thread, stack, base: 0, frames, tries, activations, regions, returns }
+        let (stack, frames, tries, activations, transfers, regions, returns) = Default::default();
+        Self {
+            function,
+            out,
+            thread,
+            stack,
+            base: 0,
+            frames,
+            tries,
+            activations,
+            transfers,
+            regions,
+            returns,
+        }
     }
 
     pub fn push_frame(&mut self, next: Next<'a>, from: &'a Stmt<'a>) {
@@ -309,10 +323,10 @@ impl<'a> Specializer<'a> {
         self.m.frames.truncate(height);
         while self.m.tries.pop_if(|(above, _)| *above > height).is_some() {}
         while let Some(activation) = self.m.activations.pop_if(|activation| activation.height > height) {
-            if let Some(position) = activation.watched {
-                self.open_calls.get_mut(&position).and_then(Vec::pop);
-            }
+            self.open_calls.close(&activation.watch);
         }
+        let depth = self.m.activations.len();
+        while self.m.transfers.pop_if(|transfer| transfer.activation >= depth).is_some() {}
     }
 
     /// The term of the user's source that `stmt` runs on behalf of.

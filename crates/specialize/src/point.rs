@@ -7,7 +7,7 @@
 use crate::attempt::Specializer;
 use crate::code::{LambdaId, Stmt};
 use crate::emit::Position;
-use crate::facts::Owner;
+use crate::facts::{Forced, Owner};
 use crate::join::{Incoming, Scope, Shape};
 use crate::key::{Keys, Variant, lambda_of};
 use crate::machine::{Outcome, Step, Stop, Thread, Trail};
@@ -33,8 +33,8 @@ pub struct Points<'a> {
     departures_before: u32,
     /// A loop under static control is being unrolled: until the next fork, tail calls are not points.
     pub unrolling: bool,
-    /// A budget has ruled unrolling out.
-    pub forced: bool,
+    /// Why unrolling has been ruled out.
+    pub forced: Option<Forced>,
 }
 
 struct Point<'a> {
@@ -64,7 +64,7 @@ impl Points<'_> {
     }
 
     fn has_only_its_first_call(&self) -> bool {
-        !self.forced && matches!(self.list[..], [Point { inline: Some(_), .. }])
+        self.forced.is_none() && matches!(self.list[..], [Point { inline: Some(_), .. }])
     }
 }
 
@@ -100,8 +100,8 @@ impl<'a> Specializer<'a> {
         Ok(region.points.get_or_insert_default())
     }
 
-    pub fn force_points(&mut self) -> Outcome<'a, ()> {
-        self.open_points()?.forced = true;
+    pub fn force_points(&mut self, why: Forced) -> Outcome<'a, ()> {
+        self.open_points()?.forced = Some(why);
         Ok(())
     }
 
@@ -190,9 +190,7 @@ impl<'a> Specializer<'a> {
             self.m.thread = edge.thread;
             return self.unfold_tail_call(edge.values, place).map(Some);
         }
-        if let Some(step) = self.check_budgets()? {
-            return Ok(Some(step));
-        }
+
         self.with_points(|this, points, fork| {
             if straight && let Some(step) = this.unroll_if_static(points)? {
                 return Ok(Some(step));
@@ -213,7 +211,7 @@ impl<'a> Specializer<'a> {
 
     /// A position that comes round again with no dynamic choice in between is a static loop.
     fn unroll_if_static(&mut self, points: &mut Points<'a>) -> Outcome<'a, Option<Step<'a>>> {
-        let (Some(&current), [(edge, _)], false) =
+        let (Some(&current), [(edge, _)], None) =
             (points.running.last(), &points.arrivals[..], points.forced)
         else {
             return Ok(None);
@@ -341,7 +339,7 @@ impl<'a> Specializer<'a> {
                 })
             };
             if point.incoming.iter().any(comes_back) {
-                self.journal.note_loop(point.lambda, point.place, points.forced);
+                self.journal.note_loop(point.lambda, point.place, points.forced == Some(Forced::Budget));
             }
             self.note_copy(point.lambda, &point.shape.values, ops[index], BlockId::new(point.blocks.start));
         }

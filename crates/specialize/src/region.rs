@@ -19,10 +19,14 @@ pub struct Region<'a> {
     pub fork: Fork<'a>,
     /// False while only exceptions have parted from the one thread.
     pub forked: bool,
+    /// By its number among all forks.
+    pub latest_fork: u32,
     /// Last in, first out: the slots of a later fork lie above those of an earlier one.
     pending: Vec<Pending<'a>>,
     exits: Vec<Incoming<'a>>,
     pub raises: Vec<Incoming<'a>>,
+    /// How many of those come from a `raise`, rather than from a failed check or a call.
+    pub jumps_out: u32,
     /// Exits, and returns from the residual function.
     pub departures: u32,
     /// Present if the top frame is a `Return`: tail calls are then program points.
@@ -51,8 +55,18 @@ impl<'a> Machine<'a> {
         let at = self.regions.partition_point(|region| region.height < height);
         if self.regions.get(at).is_none_or(|region| region.height != height) {
             let (pending, exits, raises) = Default::default();
-            let region =
-                Region { height, fork, forked: false, pending, exits, raises, departures: 0, points: None };
+            let region = Region {
+                height,
+                fork,
+                forked: false,
+                latest_fork: 0,
+                pending,
+                exits,
+                raises,
+                jumps_out: 0,
+                departures: 0,
+                points: None,
+            };
             self.regions.insert(at, region);
         }
         &mut self.regions[at]
@@ -72,12 +86,18 @@ impl<'a> Specializer<'a> {
     }
 
     pub fn fork(&mut self, fork: Fork<'a>, threads: Vec<(Thread<'a>, Step<'a>)>) -> Outcome<'a, Step<'a>> {
-        if self.m.in_tail_position() && self.normalising.is_none() {
-            self.make_last_call_a_point()?;
+        if self.normalising.is_none() {
+            if let Some(step) = self.watch_calls()? {
+                return Ok(step);
+            }
+            if self.m.in_tail_position() {
+                self.make_last_call_a_point()?;
+            }
         }
+        self.open_calls.forks += 1;
         let (base, top) = (self.m.base, self.m.stack.len());
         let region = self.m.region_at(self.m.frames.len(), fork);
-        region.forked = true;
+        (region.forked, region.latest_fork) = (true, self.open_calls.forks);
         region.pending.extend(threads.into_iter().rev().map(|(thread, step)| Pending {
             thread,
             step,
@@ -99,8 +119,8 @@ impl<'a> Specializer<'a> {
     pub fn next_thread(&mut self) -> Outcome<'a, Step<'a>> {
         let Some(height) = self.m.regions.last().map(|region| region.height) else { return Ok(Step::Switch) };
         self.unwind_to(height);
-        if self.normalising.is_some() {
-            self.check_budgets()?;
+        if let Some(step) = self.check_budgets()? {
+            return Ok(step);
         }
         if let Some(region) = self.m.regions.last_mut()
             && let Some(Pending { thread, step, base, top }) = region.pending.pop()
@@ -183,8 +203,11 @@ impl<'a> Specializer<'a> {
         for edge in edges {
             roots[0] = edge.values[0];
             let tag = roots[0].as_node().and_then(|node| node.tag()).filter(|_| raised);
-            let selected = crate::key::selected(selectors, &roots, &edge.thread.store);
-            let key = selected.into_iter().fold(tag.map_or(u64::MAX, u64::from), mix);
+            let selected = crate::key::selected(selectors, &roots, &roots, &edge.thread.store);
+            let key = selected
+                .into_iter()
+                .map(|selection| selection.key)
+                .fold(tag.map_or(u64::MAX, u64::from), mix);
             let group = *by_key.entry(key).or_insert(groups.len());
             groups.resize_with(groups.len().max(group + 1), Vec::new);
             groups[group].push(edge);

@@ -332,6 +332,7 @@ impl<'a> Specializer<'a> {
             self.meter.steps += a.bytes.len().min(b.bytes.len()) as u64 / 64;
             return Ok(result(text_compare(a.bytes, b.bytes)));
         }
+        [left, right].into_iter().for_each(|text| self.note_inspection(text));
         let known = [left, right].map(|text| {
             let length = self.cells_of(text)?.length;
             known_bytes(&self.known_range(text, Value::int(0), Value::int(length.into()))?)

@@ -6,7 +6,7 @@ use bumpalo::Bump;
 use cranelift_entity::EntityRef;
 use residua_core::{Scalar, TypeId};
 use residua_ir::ValueId;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 #[derive(Clone, Copy, Debug)]
@@ -84,6 +84,8 @@ pub struct Summary {
     pub exact: u64,
     pub size: u32,
     pub newest: Newest,
+    /// Whether some structure or text of the static inputs is in it.
+    pub has_input: bool,
 }
 
 /// Upper bounds on what a value refers to: all its unknowns and objects have smaller numbers.
@@ -141,7 +143,7 @@ impl<'a> Value<'a> {
     }
 
     pub fn node(arena: &'a Bump, head: Head, ty: TypeId, fields: &'a [Self], birth: Birth) -> Self {
-        Self::Node(arena.alloc(Node { head, ty, fields, summary: summarise(head, fields, birth), birth }))
+        Self::Node(arena.alloc(Node::new(head, ty, fields, birth)))
     }
 
     pub fn ty(self) -> TypeId {
@@ -183,7 +185,8 @@ impl<'a> Value<'a> {
             Self::Float(bits) => leaf(mix(1, bits)),
             Self::Unknown(..) => Summary { newest: self.newest(), ..leaf(0) },
             Self::Text(text) => {
-                Summary { skeleton: text.hash, size: 1 + text.bytes.len() as u32, ..leaf(text.hash) }
+                let (size, has_input) = (1 + text.bytes.len() as u32, text.site != 0);
+                Summary { skeleton: text.hash, size, has_input, ..leaf(text.hash) }
             }
             Self::Node(node) => node.summary,
         }
@@ -227,6 +230,26 @@ impl<'a> Value<'a> {
         *done.entry(node.address()).or_insert(node.with_fields(arena, &fields))
     }
 
+    /// Equality of two ground values. Their hashes rule most pairs out, but a match of hashes proves nothing.
+    pub fn equals(self, other: Self) -> bool {
+        let (mut pending, mut seen) = (vec![(self, other)], FxHashSet::default());
+        while let Some((a, b)) = pending.pop() {
+            match (a, b) {
+                _ if a.is(b) => {}
+                (Self::Node(a), Self::Node(b))
+                    if (a.summary.exact, a.head, a.fields.len())
+                        == (b.summary.exact, b.head, b.fields.len()) =>
+                {
+                    if seen.insert((a.address(), b.address())) {
+                        pending.extend(a.fields.iter().copied().zip(b.fields.iter().copied()));
+                    }
+                }
+                _ => return false,
+            }
+        }
+        true
+    }
+
     /// Equality that looks inside no node.
     pub fn is(self, other: Self) -> bool {
         match (self, other) {
@@ -243,6 +266,10 @@ impl<'a> Value<'a> {
 }
 
 impl<'a> Node<'a> {
+    pub fn new(head: Head, ty: TypeId, fields: &'a [Value<'a>], birth: Birth) -> Self {
+        Self { head, ty, fields, summary: summarise(head, fields, birth), birth }
+    }
+
     pub fn address(&self) -> usize {
         std::ptr::from_ref(self).addr()
     }
@@ -304,13 +331,15 @@ fn head_hash(head: Head, fields: &[Value<'_>], birth: Birth) -> u64 {
 
 fn summarise(head: Head, fields: &[Value<'_>], birth: Birth) -> Summary {
     let start = head_hash(head, fields, birth);
-    let mut whole = Summary { skeleton: start, exact: start, size: 1, newest: Newest::default() };
+    let mut whole =
+        Summary { skeleton: start, exact: start, size: 1, newest: Newest::default(), has_input: birth.input };
     for field in fields {
         let part = field.summary();
         whole.skeleton = mix(whole.skeleton, part.skeleton);
         whole.exact = mix(whole.exact, part.exact);
         whole.size = whole.size.saturating_add(part.size);
         whole.newest = whole.newest.max(part.newest);
+        whole.has_input |= part.has_input;
     }
     let has_identity = match head {
         Head::Object { id, .. } => {

@@ -150,6 +150,6 @@ impl<'a> Specializer<'a> {
             }
             self.m.push_frame(Next::Apply(&[]), from);
         }
-        self.begin_activation(values, from, None)
+        self.begin_activation(values, from)
     }
 }
