@@ -97,6 +97,8 @@ pub enum Root {
         site: Site,
         index: u32,
     },
+    /// The first elements of the arrays made at a site.
+    Elements(Site),
 }
 
 /// Whose state is joined.

@@ -164,6 +164,8 @@ pub struct Joiner<'s, 'a> {
     /// Parts of the shape that its edges will build on the heap, and whether they must not be constants.
     pub escaping: Vec<(Value<'a>, bool)>,
     pub path: Path,
+    /// Whether the cell at its root is an element.
+    pub in_array: bool,
     pub name: Option<&'a Name>,
     /// The kinds of the nodes above this one, and how many of those are choices.
     above: Vec<u64>,
@@ -192,6 +194,7 @@ impl<'s, 'a> Joiner<'s, 'a> {
             unvisited: Vec::new(),
             escaping: Vec::new(),
             path: Path { root: Root::Slot(0), steps: SmallVec::new() },
+            in_array: false,
             name: None,
             above: Vec::new(),
             choices_above: 0,
@@ -464,10 +467,14 @@ impl<'s, 'a> Joiner<'s, 'a> {
 
     fn cause(&mut self, lost: Lost) -> Option<CauseId> {
         let Scope { owner, serial, place, .. } = self.scope;
-        let steps = if lost == Lost::Input { &[][..] } else { &self.path.steps };
+        let (root, steps) = match (lost, self.path.root) {
+            (Lost::Input, Root::Cell { site, .. }) if self.in_array => (Root::Elements(site), &[][..]),
+            (Lost::Input, root) => (root, &[][..]),
+            (_, root) => (root, &self.path.steps[..]),
+        };
         let cause = || Cause {
             owner,
-            path: Path { root: self.path.root, steps: steps.into() },
+            path: Path { root, steps: steps.into() },
             serial,
             place,
             name: self.name,

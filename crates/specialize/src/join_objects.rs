@@ -51,6 +51,7 @@ impl<'a> Joiner<'_, 'a> {
 
     fn enter_cell(&mut self, handle: &'a Node<'a>, index: u32) {
         self.path.root = Root::Cell { site: handle.birth.site, index };
+        self.in_array = self.spec.program.types.element(handle.ty).is_some();
         self.name = self.spec.cell_name(handle, index);
     }
 

@@ -45,6 +45,7 @@ pub struct Variant<'a> {
     growing: u32,
 }
 
+const SELECTED_ELEMENTS: usize = 128;
 const GROWING_IN_A_ROW: u32 = 3;
 const SHAPES_AT_A_POSITION: u32 = 8;
 const SELECTIONS_AT_A_POSITION: u32 = 32;
@@ -84,12 +85,16 @@ pub fn follow<'a>(
     objects: &[&'a Node<'a>],
     store: &Store<'a>,
 ) -> Values<'a> {
+    let cells_at = |site| {
+        objects.iter().filter(move |object| object.birth.site == site).filter_map(|at| store.cells(at))
+    };
     let starts: Values<'a> = match path.root {
         Root::Slot(slot) => roots.get(slot as usize).copied().into_iter().collect(),
         Root::Cell { site, index } => {
-            let cells =
-                objects.iter().filter(|object| object.birth.site == site).filter_map(|at| store.cells(at));
-            cells.filter(|cells| index < cells.length).map(|cells| cells.get(index)).collect()
+            cells_at(site).filter(|cells| index < cells.length).map(|cells| cells.get(index)).collect()
+        }
+        Root::Elements(site) => {
+            cells_at(site).flat_map(|cells| cells.iter().take(SELECTED_ELEMENTS)).collect()
         }
     };
     let step = |value: Value<'a>, &index: &u32| value.as_node()?.fields.get(index as usize).copied();
@@ -101,7 +106,7 @@ pub fn objects_for<'a, 'p>(
     roots: &[Value<'a>],
     store: &Store<'a>,
 ) -> Vec<&'a Node<'a>> {
-    if paths.any(|path| matches!(path.root, Root::Cell { .. })) { store.nearby(roots) } else { Vec::new() }
+    if paths.any(|path| !matches!(path.root, Root::Slot(_))) { store.nearby(roots) } else { Vec::new() }
 }
 
 /// Cells are looked for in the objects near `searched`. Only the nearest gives the position, or a growing
@@ -114,7 +119,7 @@ pub fn selected<'a>(
 ) -> Selected {
     let objects = objects_for(selectors.iter().map(|selector| &selector.path), searched, store);
     let hash = |role, value: Value<'a>| match (role, value) {
-        (_, Value::Int(..) | Value::Float(_)) => value.summary().exact,
+        (Role::Auxiliary | Role::Counter, Value::Int(..) | Value::Float(_)) => value.summary().exact,
         (Role::Counter, _) => glance(value, 1),
         _ => value.summary().skeleton,
     };
@@ -173,7 +178,7 @@ impl<'a> Specializer<'a> {
         self.facts.lambdas[lambda]
             .selectors
             .iter()
-            .any(|selector| matches!(selector.path.root, Root::Cell { .. }))
+            .any(|selector| !matches!(selector.path.root, Root::Slot(_)))
     }
 
     /// Admits a new key at the position of `previous`, or takes what keeps changing out of the key.

@@ -161,6 +161,15 @@ impl<'a> Specializer<'a> {
             }
             _ => {}
         }
+        if self.m.in_tail_position()
+            && self.m.regions.last().is_some_and(|outer| outer.height + 1 == region.height)
+        {
+            // The frame below belongs to a region whose other threads still need it.
+            self.unwind_to(region.height - 1);
+            let exits =
+                merged.into_iter().filter_map(|(thread, result)| Some((thread, Step::Return(result.ok()?))));
+            return self.fork(region.fork, exits.collect());
+        }
         // Several threads go on. Nothing runs between a `Return` and the frame below it.
         let height = region.height - usize::from(self.m.in_tail_position());
         let Some(&Frame::Resume(frame)) = self.m.frames[..height].last() else {

@@ -33,6 +33,7 @@ impl<'a> Specializer<'a> {
                         *value = blank(self.arena, *value, &path.steps);
                     }
                 }
+                Root::Elements(_) => {}
                 Root::Cell { site, index } => {
                     for object in objects.iter().filter(|object| object.birth.site == site) {
                         if let Some(State::Virtual(cells, Access::Owned)) = shape.store.state(object)

@@ -25,9 +25,9 @@ pub struct Trial {
 
 const GROWTH: u64 = 4;
 const SMALL_OPS: u64 = 300;
-const EFFORT: u64 = 12;
+const EFFORT: u64 = 16;
 const SMALL_STEPS: u64 = 30_000;
-const ROUNDS: u32 = 5;
+const ROUNDS: u32 = 8;
 
 fn size(residual: &Residual) -> u64 {
     Stats::of(&residual.module).residual_ops
