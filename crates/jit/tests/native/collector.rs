@@ -109,7 +109,7 @@ fn closures_exceptions_and_cycles() {
 fn many_objects_live_at_once_in_one_frame() {
     let names: Vec<_> = (0..40).map(|n| format!("a{n}")).collect();
     let made: String =
-        names.iter().zip(0..).map(|(name, n)| format!("let {name} = Array.make (n + {n}) {n} in ")).collect();
+        names.iter().zip(0..).map(|(name, n)| format!("let {name} = Array.make (n + {n} + 1) {n} in ")).collect();
     let sum: String = names.iter().map(|name| format!(" + ({name}.(n) * Array.length {name})")).collect();
     check(&format!("let main n = {made} 0 {sum}"), 3, 500);
 }

@@ -8,7 +8,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 const DEEP: &str = "let rec main n = if n = 0 then 0 else n lxor (3 * main (n - 1))";
 const LONG_LIST: &str = "let rec range n acc = if n = 0 then acc else range (n - 1) (n :: acc)
-                         let main n = List.length (range n [])";
+                         let main n = List.fold_left max 0 (range n [])";
 
 fn outcome(context: &mut Context, code: &Compiled, input: i64) -> Result<i64, CallError> {
     context.call(code).run(&[Arg::int(input)], &never).map(word)
