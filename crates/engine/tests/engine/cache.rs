@@ -71,5 +71,6 @@ fn a_released_handle_is_compiled_again() {
     let stats = engine.stats();
     assert!((stats.cached_functions, stats.code_bytes) == (0, 0) && stats.cache_bytes < before);
     assert_eq!(call(&engine, &handle, json!([2])).unwrap(), 8);
-    assert_eq!((engine.stats().compilations, engine.stats().cache_bytes), (2, before));
+    // The reply is kept too, and its timings may have more digits or fewer.
+    assert!(engine.stats().compilations == 2 && engine.stats().cache_bytes.abs_diff(before) < 100);
 }

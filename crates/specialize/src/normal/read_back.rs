@@ -217,7 +217,9 @@ impl<'a> Reader<'a> {
         let mut arms: Vec<_> = cases.iter().map(|(tag, edge)| (Some(*tag as u32), edge)).collect();
         let count = self.types.constructors(ty).len() as u32;
         let last = (0..count).find(|&tag| arms.iter().all(|arm| arm.0 != Some(tag)));
-        arms.push((last.filter(|_| cases.len() as u32 + 1 == count), default));
+        // An unknown function may raise an exception that the program never names.
+        arms.push((last.filter(|_| cases.len() as u32 + 1 == count && ty != TypeId::EXN), default));
+        arms.sort_by_key(|arm| arm.0.unwrap_or(count));
         let mut parts = vec![Part::plain(self.value(subject)?)];
         for &(tag, edge) in &arms {
             let fields = tag.map_or(0, |tag| self.types.fields(ty, tag).len());

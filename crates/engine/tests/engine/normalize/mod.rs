@@ -73,6 +73,15 @@ fn static_recursion_and_local_state_are_gone() {
 }
 
 #[test]
+fn exceptions_that_the_program_never_names_still_pass() {
+    check(
+        "let main f x = try f x with Division_by_zero | Invalid_argument _ -> x",
+        false,
+        "= fun f x -> try f x with | y -> match y with Division_by_zero -> x | Invalid_argument _ -> x | _ -> raise y",
+    );
+}
+
+#[test]
 fn every_construct_reads_back() {
     let engine = Engine::default();
     for source in [
