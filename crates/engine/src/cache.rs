@@ -4,6 +4,7 @@
 use crate::function::Function;
 use crate::id::Id;
 use crate::lock;
+use crate::prepare::Prepared;
 use crate::program::{Defined, Instance, Source};
 use crate::store::Record;
 use hashlink::LinkedHashMap;
@@ -22,6 +23,8 @@ pub(crate) enum Item {
     Defined(Arc<Defined>),
     /// By text and entry.
     Instance(Arc<Instance>),
+    /// By text, entry and static names.
+    Prepared(Arc<Prepared>),
     /// By handle.
     Function(Function),
     /// By handle.
@@ -61,6 +64,7 @@ impl Item {
                 (vec![part(defined, 0), part(source, source.bytes)], Some(&defined.record))
             }
             Self::Instance(instance) => (vec![part(instance, instance.bytes)], None),
+            Self::Prepared(prepared) => (vec![part(prepared, prepared.bytes)], None),
             Self::Function(Function { record, native }) => (vec![part(native, native.bytes)], Some(record)),
             Self::Released(record) => (Vec::new(), Some(record)),
             Self::Alias(_) => (Vec::new(), None),

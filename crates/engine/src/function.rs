@@ -118,8 +118,9 @@ impl Engine {
         let record = match known.as_ref().map(|function| &function.record) {
             Some(record) if record.text.as_ref().is_some_and(|known| known.id == text.id) => record.clone(),
             _ => {
-                let (entry, options) = (request.subject.entry.clone(), request.options);
-                let body = HandleBody { text: text.key(), entry, statics, options };
+                let Subject { entry, static_names, .. } = request.subject.clone();
+                let body =
+                    HandleBody { text: text.key(), entry, static_names, statics, options: request.options };
                 Record::new(
                     Kind::Handle,
                     handle,
@@ -185,8 +186,14 @@ impl Engine {
     }
 
     pub(crate) fn recorded_request(&self, record: &Record, deadline: Deadline) -> Result<Request, Error> {
-        let HandleBody { entry, statics, options, .. } = serde_json::from_str(&record.body).map_err(fault)?;
-        self.request(Subject { source: self.source_of(record)?, entry }, statics, options, deadline)
+        let HandleBody { entry, static_names, statics, options, .. } =
+            serde_json::from_str(&record.body).map_err(fault)?;
+        self.request(
+            Subject { source: self.source_of(record)?, entry, static_names },
+            statics,
+            options,
+            deadline,
+        )
     }
 
     /// Frees a specialization's native code, once the calls that are running it have ended.

@@ -29,6 +29,7 @@ mod json;
 mod measure;
 mod normalize;
 mod pipeline;
+mod prepare;
 mod program;
 mod spread;
 mod store;
@@ -64,6 +65,5 @@ macro_rules! pending {
 impl Engine {
     pending! {
         analyze: AnalyzeParams => AnalyzeResult,
-        prepare: PrepareParams => PrepareResult,
     }
 }

@@ -65,8 +65,7 @@ impl Engine {
     /// No one is given its handle, so it is neither cached nor recorded.
     fn generic(&self, request: &Request, control: &Control) -> Result<Native, Error> {
         let deadline = self.compile_deadline(control);
-        let subject =
-            Subject { source: request.subject.source.clone(), entry: request.subject.entry.clone() };
+        let subject = Subject { static_names: None, ..request.subject.clone() };
         let request = self.request(subject, None, Options::default(), deadline)?;
         self.compile(&request, request.handle(), deadline).map_err(|mut error| {
             error.message.insert_str(0, "with nothing static, to compare against: ");

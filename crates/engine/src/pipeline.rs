@@ -9,7 +9,7 @@ use crate::program::{Instance, Subject, describe_params};
 use crate::{Engine, Limits};
 use residua_core::{Ground, Param, Pool};
 use residua_proto::{Error, Limit, Options, RawValue, SpecializeResult, SpecializeStats};
-use residua_specialize::{Budgets, DecisionKind, Residual, Statics};
+use residua_specialize::{Budgets, DecisionKind, Residual, Runner, Statics};
 use residua_typing::{DiagnosticKind, type_name};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -71,12 +71,18 @@ impl Engine {
         deadline: Deadline,
     ) -> Result<(Residual, SpecializeStats), Error> {
         deadline.check()?;
+        let prepared = self.prepared(&request.subject, &request.instance, deadline)?;
+        let run = |number, pool: &Pool, argument, most_bytes| {
+            self.run_kernel(prepared.as_ref()?, number, (pool, argument), most_bytes, deadline)
+        };
+        let extension = prepared.as_ref().map(|prepared| (&prepared.extension, &run as Runner));
         let start = Instant::now();
         let statics = Statics { pool: &request.pool, values: &request.values };
         let (budgets, _) = budgets(request.options, &self.state.limits);
         let program = &request.instance.program;
-        let mut residual = residua_specialize::specialize(program, statics, budgets, &|| deadline.is_over())
-            .map_err(|error| not_specialized(error, &request.subject, deadline))?;
+        let mut residual =
+            residua_specialize::specialize_with(program, extension, statics, budgets, &|| deadline.is_over())
+                .map_err(|error| not_specialized(error, &request.subject, deadline))?;
         let specialized = Instant::now();
         // The passes cannot be interrupted either, but take a small part of the code generator's time.
         let most_ops = self.state.limits.compiled_ops;

@@ -36,9 +36,12 @@ pub(crate) struct Instance {
 }
 
 /// The program that a request is about.
+#[derive(Clone)]
 pub(crate) struct Subject {
     pub source: Arc<Source>,
     pub entry: String,
+    /// What this entry was prepared for, if it was.
+    pub static_names: Option<Vec<String>>,
 }
 
 enum Given<'a> {
@@ -125,11 +128,17 @@ impl Engine {
             Given::Text(kind, text) => {
                 let id = text_id(kind, text);
                 let source = self.checked(id, || Record::new(kind, id, text.into(), None))?;
-                Ok(Subject { source, entry: members.entry.unwrap_or(DEFAULT_ENTRY).into() })
+                Ok(Subject {
+                    source,
+                    entry: members.entry.unwrap_or(DEFAULT_ENTRY).into(),
+                    static_names: None,
+                })
             }
             Given::Id(id) => {
                 let defined = self.defined(id)?;
-                Ok(Subject { source: defined.source.clone(), entry: defined.entry(members.entry).into() })
+                let entry = defined.entry(members.entry);
+                let static_names = defined.body.static_names.clone().filter(|_| entry == defined.entry(None));
+                Ok(Subject { source: defined.source.clone(), entry: entry.into(), static_names })
             }
         }
     }

@@ -155,6 +155,9 @@ pub struct AnalyzeResult {
 pub struct PrepareResult {
     /// An opaque id, for the `program` member of `specialize`.
     pub program: String,
+    /// How many static computations were compiled. With none, the id is no faster than one from `define`.
+    #[serde(default)]
+    pub kernels: u64,
     /// What went wrong without stopping the request, such as a store that could not be written.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub warnings: Vec<String>,

@@ -9,19 +9,17 @@ pub use values::{Argument, Arguments, Returned};
 use crate::calls::Run;
 use crate::control::Deadline;
 use crate::errors::{fault, guarded};
-use crate::program::{Source, Subject};
+use crate::program::Subject;
 use crate::{Control, Engine, function};
 use residua_proto::{Error, ErrorKind, Options, ProgramMembers, RawValue, Show, SpecializeResult};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use std::sync::Arc;
 
 /// A checked program and one of its entries.
 #[derive(Clone)]
 pub struct Program {
     engine: Engine,
-    source: Arc<Source>,
-    entry: String,
+    subject: Subject,
     options: Options,
 }
 
@@ -45,21 +43,28 @@ impl Engine {
     }
 
     fn program(&self, members: ProgramMembers) -> Result<Program, Error> {
-        let Subject { source, entry } =
-            guarded(|| self.subject(members, self.compile_deadline(&Control::default())))?;
-        Ok(Program { engine: self.clone(), source, entry, options: Options::default() })
+        let subject = guarded(|| self.subject(members, self.compile_deadline(&Control::default())))?;
+        Ok(Program { engine: self.clone(), subject, options: Options::default() })
     }
 }
 
 impl Program {
     /// The same program, entered by another top-level function.
     pub fn entry(self, entry: &str) -> Self {
-        Self { entry: entry.into(), ..self }
+        Self { subject: Subject { entry: entry.into(), static_names: None, ..self.subject }, ..self }
     }
 
     /// The same program, to be specialized under other budgets.
     pub fn options(self, options: Options) -> Self {
         Self { options, ..self }
+    }
+
+    /// The same program, with the computations that depend only on these parameters compiled, so that
+    /// specializing runs them as native code.
+    pub fn prepare(self, static_names: &[&str]) -> Result<Self, Error> {
+        let (engine, subject) = (&self.engine, self.subject.with_static(static_names.iter().copied()));
+        guarded(|| engine.kernels(&subject, engine.compile_deadline(&Control::default())))?;
+        Ok(Self { subject, ..self })
     }
 
     /// `statics` is a map or a struct with the inputs that are known, by parameter name, or `()` for none.
@@ -68,7 +73,7 @@ impl Program {
         let statics = Some(&*statics).filter(|json| json.get() != "null");
         let (function, summary) = guarded(|| {
             let deadline = engine.compile_deadline(&control);
-            let subject = Subject { source: self.source.clone(), entry: self.entry.clone() };
+            let subject = self.subject.clone();
             engine.make(&engine.request(subject, statics, self.options, deadline)?, statics, deadline)
         })?;
         Ok(Specialization { engine: engine.clone(), function, summary })
@@ -105,7 +110,7 @@ impl Specialization {
 
 impl std::fmt::Debug for Program {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
-        formatter.debug_struct("Program").field("entry", &self.entry).finish_non_exhaustive()
+        formatter.debug_struct("Program").field("entry", &self.subject.entry).finish_non_exhaustive()
     }
 }
 

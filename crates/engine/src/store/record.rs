@@ -114,6 +114,9 @@ pub(crate) struct HandleBody<'a> {
     /// The key of its program's text.
     pub text: String,
     pub entry: String,
+    /// For a specialization of a program from `prepare`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub static_names: Option<Vec<String>>,
     #[serde(rename = "static", borrow, skip_serializing_if = "Option::is_none")]
     pub statics: Option<&'a RawValue>,
     pub options: Options,

@@ -5,6 +5,7 @@ mod embedding;
 mod limits;
 mod methods;
 mod normalize;
+mod prepare;
 mod redis;
 mod store;
 mod values;

@@ -93,24 +93,21 @@ impl Finder<'_, '_> {
 
     fn kernel(&mut self, term: TermId) -> Option<Kernel> {
         let types = &self.program.types;
-        let returned = mutable_parts(types, self.program.terms[term].ty)?;
+        let mut handed_back = mutable_parts(types, self.program.terms[term].ty)?;
         let footprint = self.footprint(term).filter(|footprint| footprint.loops)?;
-        let (mut inputs, mut outputs) = (Vec::new(), Vec::new());
+        let (mut inputs, mut given) = (Vec::new(), BTreeSet::new());
         for &level in &footprint.levels {
             let Bound::Value(ty) = self.scope[level] else { continue };
-            let matters = |part: &TypeId| footprint.written.contains(part) || returned.contains(part);
-            // Only an object that a variable names can be found again afterwards.
-            for part in parts(types, ty) {
-                (!mutable_parts(types, part)?.iter().any(matters)).then_some(())?;
-            }
-            if mutable_parts(types, ty)?.contains(&ty) && matters(&ty) {
-                outputs.push(inputs.len());
-            }
+            given.extend(mutable_parts(types, ty)?);
             inputs.push(Index((self.scope.len() - 1 - level) as u32));
         }
-        let program = isolate(self.program, term, &self.scope, &footprint.levels, &outputs);
+        for &written in footprint.written.iter().filter(|written| given.contains(written)) {
+            handed_back.extend(mutable_parts(types, written)?);
+        }
+        let tracked: Vec<_> = given.into_iter().filter(|ty| handed_back.contains(ty)).collect();
+        let program = isolate(self.program, term, &self.scope, &footprint.levels, &tracked);
         self.compilations += 1;
-        (self.compile)(&program).then_some(Kernel { term, inputs, outputs })
+        (self.compile)(&program).then_some(Kernel { term, inputs, tracked })
     }
 
     /// `None` if a hint asks for residual code, or the search is over.

@@ -20,19 +20,19 @@ pub fn isolate(
     term: TermId,
     scope: &[Bound<'_>],
     levels: &BTreeSet<usize>,
-    outputs: &[usize],
+    tracked: &[TypeId],
 ) -> Program {
     let mut types = source.types.clone();
     let inputs = levels
         .iter()
         .filter_map(|&level| if let Bound::Value(ty) = scope[level] { Some((level, ty)) } else { None });
     let inputs: Vec<_> = inputs.collect();
+    let objects: Vec<_> = tracked.iter().map(|&ty| types.intern(Type::Array(ty))).collect();
     // The last field keeps it a tuple when there are no inputs.
-    let argument = types
-        .tuple([TypeId::INT].into_iter().chain(inputs.iter().map(|input| input.1)).chain([TypeId::UNIT]));
+    let given = inputs.iter().map(|input| input.1).chain(objects.iter().copied());
+    let argument = types.tuple([TypeId::INT].into_iter().chain(given).chain([TypeId::UNIT]));
     let result = source.terms[term].ty;
-    let returns =
-        types.tuple([TypeId::INT, result].into_iter().chain(outputs.iter().map(|&output| inputs[output].1)));
+    let returns = types.tuple([TypeId::INT, result].into_iter().chain(objects.iter().copied()));
     let fields = vec![Field { name: Some("contents".into()), ty: TypeId::INT, mutable: true }];
     let constructors = vec![Constructor { name: "".into(), fields }];
     let fuel = types.declare(Data {
@@ -73,7 +73,8 @@ pub fn isolate(
     copier.depth += 1;
     let mut fields =
         vec![copier.field(FUEL, fuel, 0, TypeId::INT), copier.variable(copier.depth - 1, result)];
-    fields.extend(outputs.iter().map(|&output| copier.variable(FUEL + 1 + output, inputs[output].1)));
+    let objects = (1 + inputs.len() as u32..).zip(objects);
+    fields.extend(objects.map(|(index, ty)| copier.field(ARGUMENT, argument, index, ty)));
     let mut body = copier.term(TermKind::Construct { tag: 0, fields: fields.into() }, returns);
     for definition in definitions.into_iter().rev() {
         let kind = match definition {

@@ -12,17 +12,22 @@ use rustc_hash::FxHashMap;
 /// Leaves room below zero for whatever is charged between two checks.
 const MOST_FUEL: u64 = 1 << 60;
 
+/// What sending a node and taking it back costs, in steps. An element costs one.
+const NODE_STEPS: u64 = 16;
+
 #[derive(Default)]
-struct Exported {
+struct Exported<'a> {
     pool: Pool,
     /// `None` while a node's parts are being exported.
     nodes: FxHashMap<usize, Option<Ground>>,
+    /// The mutable values.
+    objects: Vec<(Value<'a>, Ground)>,
     /// What copying has cost and may cost, in steps.
     steps: u64,
     most_steps: u64,
 }
 
-impl Exported {
+impl Exported<'_> {
     fn spend(&mut self, steps: u64) -> Option<()> {
         self.steps += steps;
         (self.steps <= self.most_steps).then_some(())
@@ -45,39 +50,47 @@ impl<'a> Specializer<'a> {
         effort: u64,
     ) -> Result<(Value<'a>, u64), Failure> {
         let (fuel, mut sent) =
-            (fuel.min(MOST_FUEL) as i64, Exported { most_steps: effort / 4, ..Exported::default() });
+            (fuel.min(MOST_FUEL) as i64, Exported { most_steps: effort, ..Exported::default() });
         let fields = inputs.iter().map(|&input| self.export(input, &mut sent)).collect::<Option<Vec<_>>>();
         let fields =
             fields.ok_or(if sent.steps > sent.most_steps { Failure::TooEarly } else { Failure::Final })?;
-        let fields = [Ground::Int(fuel)].into_iter().chain(fields).chain([Ground::UNIT]).collect();
+        let mut fields = [vec![Ground::Int(fuel)], fields].concat();
+        let mut tracked = Vec::new();
+        for &ty in &site.kernel.tracked {
+            let (objects, data): (Vec<_>, Vec<_>) =
+                sent.objects.iter().copied().filter(|object| object.0.ty() == ty).unzip();
+            fields.push(Ground::Ref(sent.pool.push(Datum::Array(data.into()))));
+            tracked.push(objects);
+        }
+        let fields = fields.into_iter().chain([Ground::UNIT]).collect();
         let argument = Ground::Ref(sent.pool.push(Datum::Block { tag: 0, fields }));
         // A value takes up to three times the room of a datum.
         let returned = (site.run)(site.number, &sent.pool, argument, self.bytes_left() as usize / 4);
-        let taken = returned.and_then(|(pool, returned)| self.take_results(site, inputs, &pool, returned));
+        let taken = returned.and_then(|(pool, returned)| self.take_results(&tracked, &pool, returned));
         taken.map(|(value, left)| (value, (fuel - left) as u64)).ok_or(Failure::Final)
     }
 
     /// Makes the kernel's writes, and gives its result and the fuel that it left.
     fn take_results(
         &mut self,
-        site: &KernelSite<'a>,
-        inputs: &[Value<'a>],
+        tracked: &[Vec<Value<'a>>],
         pool: &Pool,
         returned: Ground,
     ) -> Option<(Value<'a>, i64)> {
         let Ground::Ref(returned) = returned else { return None };
         let Datum::Block { fields, .. } = &pool[returned] else { return None };
-        let [Ground::Int(left @ 0..), result, ref outputs @ ..] = fields[..] else { return None };
+        let [Ground::Int(left @ 0..), result, ref arrays @ ..] = fields[..] else { return None };
 
         let mut importing = Importing { pool, values: SecondaryMap::new() };
-        let objects =
-            site.kernel.outputs.iter().zip(outputs).filter_map(|(&position, ground)| match ground {
-                Ground::Ref(datum) => Some((inputs[position], *datum)),
-                _ => None,
-            });
-        let objects: Vec<_> = objects.collect();
-        for &(object, datum) in &objects {
-            importing.values[datum] = Some(Some(object));
+        let mut objects = Vec::new();
+        for (sent, &array) in tracked.iter().zip(arrays) {
+            let Ground::Ref(array) = array else { return None };
+            let Datum::Array(back) = &pool[array] else { return None };
+            for (&object, &back) in sent.iter().zip(back) {
+                let Ground::Ref(datum) = back else { return None };
+                importing.values[datum] = Some(Some(object));
+                objects.push((object, datum));
+            }
         }
         let mut writes = Vec::new();
         for (object, datum) in objects {
@@ -88,15 +101,18 @@ impl<'a> Specializer<'a> {
         Some((result, left))
     }
 
-    fn export(&self, value: Value<'a>, out: &mut Exported) -> Option<Ground> {
+    fn export(&self, value: Value<'a>, out: &mut Exported<'a>) -> Option<Ground> {
         let node = match value {
             Value::Int(_, value) => return Some(Ground::Int(value)),
             Value::Float(bits) => return Some(Ground::Float(bits)),
             Value::Unknown(..) => return None,
             Value::Text(text) => {
-                out.spend(1 + text.bytes.len() as u64 / 256)?;
-                let datum = || Some(Ground::Ref(out.pool.push(Datum::Text(text.bytes.into()))));
-                return *out.nodes.entry(std::ptr::from_ref(text).addr()).or_insert_with(datum);
+                out.spend(NODE_STEPS / 2 + text.bytes.len() as u64 / 64)?;
+                return *out.nodes.entry(std::ptr::from_ref(text).addr()).or_insert_with(|| {
+                    let ground = Ground::Ref(out.pool.push(Datum::Text(text.bytes.into())));
+                    out.objects.extend((text.ty == TypeId::BYTES).then_some((value, ground)));
+                    Some(ground)
+                });
             }
             Value::Node(node) => node,
         };
@@ -107,7 +123,7 @@ impl<'a> Specializer<'a> {
         }
         out.nodes.insert(identity, None);
         let cells = node.object().map_or(Some(None), |_| self.m.thread.store.cells(node).map(Some))?;
-        out.spend(1 + cells.map_or(node.fields.len() as u64, |cells| cells.length.into()) / 4)?;
+        out.spend(NODE_STEPS + cells.map_or(node.fields.len() as u64, |cells| cells.length.into()))?;
         let parts = match (node.head, cells) {
             (Head::Closure(_) | Head::Choice, _) => return None,
             (_, Some(cells)) => self.contents(node, cells),
@@ -121,10 +137,15 @@ impl<'a> Specializer<'a> {
             None => Ground::Ref(out.pool.push(crate::materialise::sequence_datum(node.ty, parts))),
         };
         out.nodes.insert(identity, Some(ground));
+        let is_mutable = match node.head {
+            Head::Data(tag) => self.program.types.fields(node.ty, tag).iter().any(|field| field.mutable),
+            _ => cells.is_some() || !node.fields.is_empty(),
+        };
+        out.objects.extend(is_mutable.then_some((value, ground)));
         Some(ground)
     }
 
-    /// The new state of an object that the kernel wrote. `None` if this one may not be written.
+    /// The object's new state, if the kernel changed it. `None` if it did, and this one may not be written.
     fn changes(
         &mut self,
         object: Value<'a>,
@@ -132,15 +153,6 @@ impl<'a> Specializer<'a> {
         from: &mut Importing<'_, 'a>,
     ) -> Option<Option<(&'a crate::value::Node<'a>, State<'a>)>> {
         let (ty, now) = (object.ty(), self.import_parts(datum, object.ty(), from)?);
-        if let Value::Node(handle) = object
-            && let Some(State::Virtual(_, Access::Owned)) = self.m.thread.store.state(handle)
-        {
-            let cells = match self.program.types.fields(ty, handle.tag()?) {
-                [] => Cells::new(Initial::values(self.arena.alloc_slice_copy(&now)), now.len()),
-                declared => crate::data::split_record(self.arena, declared, &now).1,
-            };
-            return Some(Some((handle, State::Virtual(cells, Access::Owned))));
-        }
         let before = match object {
             Value::Node(node) => self
                 .m
@@ -151,7 +163,16 @@ impl<'a> Specializer<'a> {
             Value::Text(text) => Cells::new(Initial::Bytes(text.bytes), text.bytes.len()).iter().collect(),
             _ => return None,
         };
-        before.iter().zip(&now).all(|(before, now)| before.is(*now)).then_some(None)
+        if before.iter().zip(&now).all(|(before, now)| before.is(*now)) {
+            return Some(None);
+        }
+        let handle = object.as_node()?;
+        let State::Virtual(_, Access::Owned) = self.m.thread.store.state(handle)? else { return None };
+        let cells = match self.program.types.fields(ty, handle.tag()?) {
+            [] => Cells::new(Initial::values(self.arena.alloc_slice_copy(&now)), now.len()),
+            declared => crate::data::split_record(self.arena, declared, &now).1,
+        };
+        Some(Some((handle, State::Virtual(cells, Access::Owned))))
     }
 
     fn import_parts(

@@ -10,7 +10,7 @@ mod trial;
 
 pub use trial::{KernelSite, Trials};
 
-use residua_core::{Ground, Index, Pool, Program, TermId};
+use residua_core::{Ground, Index, Pool, Program, TermId, TypeId};
 
 pub struct Extension {
     pub(crate) kernels: Vec<Kernel>,
@@ -20,8 +20,9 @@ pub struct Kernel {
     pub term: TermId,
     /// The variables that the term reads, itself or through the functions it calls.
     pub inputs: Vec<Index>,
-    /// The positions of the mutable inputs that it may write or return.
-    pub outputs: Vec<usize>,
+    /// The mutable types of which it may write, store or return a value that it was given. All those values
+    /// go in and come back in an array for each type, by which they are known again.
+    pub tracked: Vec<TypeId>,
 }
 
 /// Runs the kernel with this number on its argument. `None` if it did not return, or if its result takes more
@@ -32,7 +33,8 @@ impl Extension {
     /// `is_static` only chooses what is worth compiling: a kernel runs only if its inputs are known.
     ///
     /// The programs that `compile` accepts are the kernels, numbered from 0. Each takes a tuple of the steps
-    /// it may take and its inputs, and returns a tuple of the steps left, its result and its outputs.
+    /// it may take, its inputs and the objects among them, and returns the steps left, its result and those
+    /// objects.
     pub fn new(
         program: &Program,
         is_static: &dyn Fn(TermId) -> bool,
@@ -43,6 +45,9 @@ impl Extension {
 
     /// About how much heap this holds.
     pub fn bytes(&self) -> usize {
-        self.kernels.iter().map(|kernel| 2 * size_of::<Kernel>() + 24 * kernel.inputs.len()).sum()
+        self.kernels
+            .iter()
+            .map(|kernel| 2 * size_of::<Kernel>() + 8 * (kernel.inputs.len() + kernel.tracked.len()))
+            .sum()
     }
 }
