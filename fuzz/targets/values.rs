@@ -21,7 +21,10 @@ static ENGINE: LazyLock<Engine> = LazyLock::new(Engine::default);
 fn ask(method: &str, members: &str, wanted: &str) -> Option<String> {
     let mut out = Vec::new();
     if let Err(error) = ENGINE.answer(method, &format!("{{{members}}}"), &Control::default(), &mut out) {
-        assert!(matches!(error.kind(), ErrorKind::BadValue | ErrorKind::BadRequest | ErrorKind::Limit), "{error}");
+        assert!(
+            matches!(error.kind(), ErrorKind::BadValue | ErrorKind::BadRequest | ErrorKind::Limit),
+            "{error}"
+        );
         return None;
     }
     let result: HashMap<String, Box<RawValue>> = serde_json::from_slice(&out).unwrap();
@@ -42,6 +45,7 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
     assert_eq!(ask("eval", &format!(r#""program":{},"args":[{text}]"#, *PROGRAM), "value"), native);
     let Some(value) = native else { return };
     assert_eq!(call(&value).as_ref(), Some(&value));
-    let handle = ask("specialize", &format!(r#""program":{},"static":{{"x":{text}}}"#, *PROGRAM), "handle").unwrap();
+    let handle =
+        ask("specialize", &format!(r#""program":{},"static":{{"x":{text}}}"#, *PROGRAM), "handle").unwrap();
     assert_eq!(ask("call", &format!(r#""handle":{handle},"args":[]"#), "value"), Some(value));
 });

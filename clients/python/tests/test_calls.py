@@ -97,6 +97,13 @@ class Values(WithDaemon):
         for value in ["Nil", {"Two": [{"One": math.inf}, b"x"]}, {"Named": {"pair": (-math.inf, 1)}}]:
             self.assertEqual(f(value), value)
 
+    def test_types_that_share_a_name_stay_as_json(self):
+        source = "type t = A of int\ntype old = t\ntype t = B of old * float\nlet main (x : t) = x"
+        self.assertEqual(self.r.specialize(source)({"B": [{"A": 1}, 0.5]}), {"B": [{"A": 1}, 0.5]})
+
+    def test_a_type_too_long_to_print(self):
+        self.assertEqual(list(self.identity(" * ".join(["int"] * 500))([7] * 500)), [7] * 500)
+
     @needs("numpy")
     def test_numpy(self):
         import numpy

@@ -16,6 +16,7 @@ mod calls;
 mod columns;
 mod config;
 mod control;
+mod declarations;
 mod dispatch;
 mod embed;
 mod engine;

@@ -1,6 +1,7 @@
 //! The one path to native code: read the static values, specialize, optimise, compile.
 
 use crate::control::Deadline;
+use crate::declarations::declarations;
 use crate::errors::{diagnosed, fault, not_compiled};
 use crate::function::Native;
 use crate::id::{Digest, Id};
@@ -124,6 +125,7 @@ impl Engine {
             cached: true,
             params: describe_params(&program.types, &params),
             returns: type_name(&program.types, program.returns),
+            types: declarations(&program.types, program.returns),
             stats,
             warnings: self.warnings(request, &residual),
         };

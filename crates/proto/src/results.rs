@@ -38,6 +38,10 @@ pub struct SpecializeResult {
     /// The dynamic parameters, in order.
     pub params: Vec<Parameter>,
     pub returns: String,
+    /// The records and variants that the result can hold, by name: the fields of each constructor. A record
+    /// has one constructor, whose name is empty.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub types: Declarations,
     pub stats: SpecializeStats,
     /// Budgets that ran out, and anything else that did not stop the request.
     #[serde(default)]
@@ -49,6 +53,16 @@ pub struct Parameter {
     pub name: String,
     #[serde(rename = "type")]
     pub ty: String,
+}
+
+pub type Declarations = BTreeMap<String, BTreeMap<String, Fields>>;
+
+/// The types of a constructor's fields.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(untagged)]
+pub enum Fields {
+    Positional(Vec<String>),
+    Named(BTreeMap<String, String>),
 }
 
 /// The size of a specialization, and what it cost when it was compiled.

@@ -114,6 +114,9 @@ class Decoders:
     def _make(self, ocaml_type: str) -> Convert:
         if ocaml_type in self._declarations:
             return lambda value: self._declared(self._declarations[ocaml_type], value)
+        if "..." in ocaml_type:
+            # The daemon cuts very long types short.
+            return _unchanged
         if len(components := _split(ocaml_type, "*")) > 1:
             return lambda items: tuple(self._each(components, items))
         *arguments, name = _split(ocaml_type, " ")
