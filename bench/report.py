@@ -144,7 +144,7 @@ class Run:
 
     @property
     def rounds(self) -> int:
-        return 2 if self.quick else 7
+        return 3 if self.quick else 15
 
     def item(self, name: str, measure: Callable[..., object], *args: Any) -> None:
         """Runs `measure(self, name, *args)` if it is wanted. The benchmark goes on after a failure."""
@@ -165,7 +165,10 @@ class Run:
     def best(self, action: Callable[[], tuple[float, Any]]) -> tuple[float, Any]:
         """The fastest of some rounds, and its result. A slow action gets fewer."""
         results = [action()]
-        while len(results) < self.rounds and (len(results) < 3 or sum(seconds for seconds, _ in results) < 1):
+        fewest = 1 if self.quick else 3
+        while len(results) < self.rounds and (
+            len(results) < fewest or sum(seconds for seconds, _ in results) < 0.5
+        ):
             results.append(action())
         return min(results, key=lambda result: result[0])
 

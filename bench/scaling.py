@@ -6,11 +6,12 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-from report import ROOT, Row, Run, verify
+from report import ROOT, Report, Row, Run, verify
 from workloads import FOLDER
 
-# Budgets that let a loop be unrolled whole.
-UNROLL_ALL = {"unroll_ops": 100_000, "residual_ops": 100_000}
+# Budgets that let a loop be unrolled whole, and the daemon's flags that allow them.
+UNROLL_ALL = {"unroll_ops": 1_000_000, "residual_ops": 1_000_000}
+FLAGS = ["--max-residual-ops", "1000000"]
 
 _PEAK = """import resource, subprocess, sys
 subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
@@ -97,22 +98,35 @@ def run(run: Run) -> None:
     run.item("imp/branches", grow, imp_branches, sizes, {"n": 5})
     run.item("stackvm/branches", grow, stackvm_branches, sizes, {"input": 5})
     run.item("bpf/branches", grow, bpf_branches, sizes, {"packet": "\0\1\2\3" * 10})
-    run.item("imp/nested loops", grow, imp_nest, [3, 6, 12], {"n": 2})
-    run.item("stackvm/nested loops", grow, stackvm_nest, [3, 6, 12], {"input": 2})
-    branches = [row for row in run.report.tables.get("scaling", []) if str(row["guest"]).endswith("branches")]
-    growths = [growth for row in branches if isinstance(growth := row["growth"], float)]
-    run.report.at_most(15, "time to specialize ten times the branches, worst", growths)
+    run.item("imp/nested loops", grow, imp_nest, [1, 3, 6, 12], {"n": 2})
+    run.item("stackvm/nested loops", grow, stackvm_nest, [1, 3, 6, 12], {"input": 2})
+    arrays = {"a": list(range(4000)), "b": list(range(7, 4007))}
+    run.item("unrolling/dot product", unroll, "dot.ml", arrays)
+    run.item("unrolling/polynomial", unroll, "horner.ml", {"x": 0.5})
+    judge(run.report)
 
-    numbers = list(range(4000))
-    run.item(
-        "unrolling/dot product", unroll, "bench/programs/dot.ml", [400, 4000], {"a": numbers, "b": numbers}
+
+def judge(report: Report) -> None:
+    def growths(kind: str, column: str, apart: int) -> list[float]:
+        """Within each guest, the ratios of rows that are so far apart."""
+        rows = list(zip(report.tables.get("scaling", []), report.column("scaling", column), strict=True))
+        return [
+            after / before
+            for (small, before), (large, after) in zip(rows, rows[apart:], strict=False)
+            if small["guest"] == large["guest"] and str(small["guest"]).endswith(kind)
+        ]
+
+    report.at_most(
+        15, "time to specialize ten times the branches, worst", growths("branches", "specialize", 1)
     )
-    run.item("unrolling/power", unroll, "examples/workloads/power.ml", [200, 2000], {"x": 3})
-    run.report.at_most(
-        13,
-        "time to specialize and compile ten times the unrolling, worst",
-        run.report.column("unrolling", "growth"),
+    whole = growths("branches", "with passes and compiling", 1)
+    report.at_most(15, "time to specialize and compile ten times the branches, worst", whole)
+    report.at_most(15, "memory for ten times the branches, worst", growths("branches", "peak MB", 1))
+    report.at_most(
+        18, "time to specialize loops 12 deep / one loop, worst", growths("loops", "specialize", 3)
     )
+    unrolling = report.column("unrolling", "growth")
+    report.at_most(13, "time to specialize and compile ten times the unrolling, worst", unrolling)
 
 
 def _compile(
@@ -167,15 +181,13 @@ def _peak_mb(run: Run, path: str, static: dict[str, Any], args: dict[str, Any]) 
     return int(subprocess.check_output([sys.executable, "-S", "-c", _PEAK, *command])) / 1024
 
 
-def unroll(run: Run, name: str, path: str, sizes: list[int], args: dict[str, Any]) -> None:
+def unroll(run: Run, name: str, file: str, args: dict[str, Any]) -> None:
     before = None
-    for size in sizes:
-        stats = _compile(run, (ROOT / path).read_text(), {"n": size}, args, UNROLL_ALL)
-        verify("whether it was unrolled", stats["residual_ops"] >= size - 1, True)
+    for size in (400, 4000):
+        stats = _compile(run, (ROOT / "bench/programs" / file).read_text(), {"n": size}, args, UNROLL_ALL)
+        verify("whether it was unrolled", stats["residual_ops"] >= size, True)
+        total = _total_ms(stats)
         row: Row = {"program": name.split("/")[1], "terms": size, "operations": stats["residual_ops"]}
-        run.report.add(
-            "unrolling",
-            row
-            | {"specialize and compile": _total_ms(stats), "growth": before and _total_ms(stats) / before},
-        )
-        before = _total_ms(stats)
+        row |= {"specialize and compile": total, "growth": before and total / before}
+        run.report.add("unrolling", row)
+        before = total

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import residua
@@ -14,6 +15,19 @@ from peers import Timing
 from report import Report, Row, Run, mean, timed, verify
 from workloads import Workload
 
+INTERPRETERS = ["nothing static", "ocamlopt", "bytecode", "libpcap"]
+RATIOS = [
+    ("specialized", "C"),
+    ("specialized", "our C"),
+    ("ocamlopt", "specialized"),
+    ("libpcap", "specialized"),
+    ("LuaJIT", "specialized"),
+    ("nothing static", "specialized"),
+    ("nothing static", "ocamlopt"),
+]
+# A smaller gap is within the noise.
+LOSS = 1.15
+
 _fresh = itertools.count()
 
 
@@ -24,31 +38,25 @@ def run(run: Run) -> None:
 
 
 def measure(run: Run, name: str, workload: Workload) -> None:
-    def specialize_cold() -> tuple[float, residua.Function]:
-        # With a new definition, the daemon has seen nothing of the program.
-        source = f"{workload.source}\nlet fresh = {next(_fresh)}\n"
-        return timed(lambda: run.client.specialize(source, workload.static, entry=workload.entry))
-
-    cost, function = run.best(specialize_cold)
+    cold, function = run.best(partial(specialize_source, run, workload))
+    cost, _ = run.best(partial(specialize_guest, run.client.define(workload.source), workload))
     if workload.recorded:
         verify("the specialization", function(**workload.recorded["args"]), workload.recorded["value"])
-    gcc = None
-    if by_hand := workload.c:
-        gcc = run.attempt(name, lambda: run.best(lambda: peers.gcc(run, by_hand)))
+    gcc = run.attempt(name, partial(run.best, partial(peers.gcc, run, workload.c))) if workload.c else None
+
     stats = function.stats
-    costs: Row = {"workload": name, "round trip": cost * 1e3}
+    costs: Row = {"workload": name, "from source": cold * 1e3, "by id": cost * 1e3}
     costs |= {phase: stats[f"{phase}_us"] / 1e3 for phase in ("check", "specialize", "optimize", "compile")}
     costs |= {"operations": stats["residual_ops"], "code bytes": stats["code_bytes"]}
     if gcc:
-        costs |= {"gcc": gcc[0] * 1e3, "gcc / round trip": gcc[0] / cost}
+        costs |= {"gcc": gcc[0] * 1e3, "gcc / from source": gcc[0] / cold}
     run.report.add("costs", costs)
 
     args, kind = list(workload.args(workload.size).values()), function.returns
+    generic = run.client.specialize(workload.source, entry=workload.entry)
     contestants: dict[str, Callable[[], Timing | None]] = {
-        "nothing static": lambda: ours(
-            run, workload, run.client.specialize(workload.source, entry=workload.entry)
-        ),
-        "C": lambda: gcc and peers.c_function(run, gcc[1], kind, args),
+        "nothing static": lambda: ours(run, workload, generic),
+        "C": lambda: peers.c_function(run, gcc[1], kind, args) if gcc else None,
         "our C": lambda: back_end.time(run, workload, function),
         "ocamlopt": lambda: peers.ocaml(run, workload, kind, "ocamlopt", "-inline", "200"),
         "bytecode": lambda: peers.ocaml(run, workload, kind, "ocamlc"),
@@ -61,15 +69,20 @@ def measure(run: Run, name: str, workload: Workload) -> None:
         if timing := run.attempt(f"{name}, {who}", contestant):
             verify(who, timing[1], answer)
             each[who] = timing[0] / workload.calls
-    record(run.report, workload, cost, each)
-    starts = {
-        "specialized": cost,
-        "nothing static": 0,
-        "ocamlopt": 0,
-        "bytecode": 0,
-        "C": gcc[0] if gcc else 0,
-    }
-    run.report.curves[name] = {who: (start, each[who]) for who, start in starts.items() if who in each}
+    record_calls(run.report, workload, each)
+    record_amortization(run.report, name, each, cost, cold, gcc[0] if gcc else 0)
+
+
+def specialize_source(run: Run, workload: Workload) -> tuple[float, residua.Function]:
+    # With a new definition, the daemon has seen nothing of the program.
+    source = f"{workload.source}\nlet fresh = {next(_fresh)}\n"
+    return timed(lambda: run.client.specialize(source, workload.static, entry=workload.entry))
+
+
+def specialize_guest(program: residua.Program, workload: Workload) -> tuple[float, residua.Function]:
+    # With a new budget, it is a new specialization of a program that the daemon knows.
+    options = {"memory": (64 << 20) + next(_fresh)}
+    return timed(lambda: program.specialize(workload.static, entry=workload.entry, options=options))
 
 
 def ours(run: Run, workload: Workload, function: residua.Function) -> Timing:
@@ -83,58 +96,49 @@ def ours(run: Run, workload: Workload, function: residua.Function) -> Timing:
     return seconds - min(overhead, seconds / 2), answer
 
 
-def record(report: Report, workload: Workload, cost: float, each: dict[str, float]) -> None:
+def record_calls(report: Report, workload: Workload, each: dict[str, float]) -> None:
     label: Row = {"workload": workload.name}
     report.add("calls", label | {who: seconds * 1e9 for who, seconds in each.items()})
-    pairs = [
-        ("specialized", "C"),
-        ("specialized", "our C"),
-        ("ocamlopt", "specialized"),
-        ("libpcap", "specialized"),
-    ]
-    pairs += [("LuaJIT", "specialized"), ("nothing static", "specialized"), ("nothing static", "ocamlopt")]
-    ratios: Row = {f"{a} / {b}": each[a] / each[b] if a in each and b in each else None for a, b in pairs}
+    ratios: Row = {f"{a} / {b}": each[a] / each[b] if a in each and b in each else None for a, b in RATIOS}
     report.add("ratios" if workload.recorded else "variants", label | ratios)
-    saved = {
-        who: each[who] - each["specialized"]
-        for who in ("nothing static", "ocamlopt", "bytecode", "libpcap")
-        if who in each
-    }
-    report.add(
-        "amortization",
-        label | {who: math.ceil(cost / gain) if gain > 0 else "never" for who, gain in saved.items()},
-    )
+    pairs = [("specialized", who) for who in each] + [("nothing static", "ocamlopt")]
+    for own, peer in pairs:
+        if own in each and peer in each and (behind := each[own] / each[peer]) > LOSS:
+            report.add("losses", label | {"ours": own, "against": peer, "times as long": behind})
+
+
+def record_amortization(
+    report: Report, name: str, each: dict[str, float], cost: float, cold: float, gcc: float
+) -> None:
+    def calls(cost: float, who: str) -> int | str:
+        gain = each[who] - each["specialized"]
+        return math.ceil(cost / gain) if gain > 0 else "never"
+
+    row: Row = {"workload": name, **{who: calls(cost, who) if who in each else None for who in INTERPRETERS}}
+    row["bytecode, from source"] = calls(cold, "bytecode") if "bytecode" in each else None
+    report.add("amortization", row)
+    starts = {"specialized": cost, "nothing static": 0, "ocamlopt": 0, "bytecode": 0, "C": gcc}
+    report.curves[name] = {who: (start, each[who]) for who, start in starts.items() if who in each}
 
 
 def judge(report: Report) -> None:
-    against_c = report.column("ratios", "specialized / C")
-    report.at_most(1.5, "specialized / C, geometric mean", against_c, mean)
-    report.at_most(3, "specialized / C, worst", against_c)
-    for bound, name, target in [
-        (20, "ocamlopt / specialized", report.at_least),
-        (1.5, "nothing static / ocamlopt", report.at_most),
-    ]:
-        target(bound, f"{name}, geometric mean", report.column("ratios", name), mean)
-    against_pcap = [
-        ratio for table in ("ratios", "variants") for ratio in report.column(table, "libpcap / specialized")
-    ]
+    ratios = partial(report.column, "ratios")
+    report.at_most(1.5, "specialized / C, geometric mean", ratios("specialized / C"), mean)
+    report.at_most(3, "specialized / C, worst", ratios("specialized / C"))
+    report.at_least(20, "ocamlopt / specialized, geometric mean", ratios("ocamlopt / specialized"), mean)
+    against_pcap = ratios("libpcap / specialized") + report.column("variants", "libpcap / specialized")
     report.at_least(5, "libpcap / specialized, geometric mean of the filters", against_pcap, mean)
-    report.at_least(
-        20, "gcc / cold `specialize`, geometric mean", report.column("costs", "gcc / round trip"), mean
-    )
-    filters = [
-        row for row in report.tables.get("amortization", []) if str(row["workload"]).startswith("bpf/")
-    ]
-    packets = [row["bytecode"] for row in filters if "bytecode" in row]
-    report.at_most(
-        1000,
-        "packets to break even with bytecode, worst filter",
-        [n if isinstance(n, int) else math.inf for n in packets],
-    )
-    if rows := report.tables.get("ratios"):
-        columns = {name: report.column("ratios", name) for name in rows[0]}
-        report.add(
-            "ratios",
-            {"workload": "geometric mean"}
-            | {name: mean(ratios) for name, ratios in columns.items() if ratios},
-        )
+    generic = ratios("nothing static / ocamlopt")
+    report.at_most(1.5, "nothing static / ocamlopt, geometric mean", generic, mean)
+    against_gcc = report.column("costs", "gcc / from source")
+    report.at_least(20, "gcc / `specialize` from source, geometric mean", against_gcc, mean)
+
+    rows = report.tables.get("amortization", [])
+    filters = [row["bytecode"] for row in rows if str(row["workload"]).startswith("bpf/") and row["bytecode"]]
+    packets = [count if isinstance(count, int) else math.inf for count in filters]
+    report.at_most(1000, "packets to break even with bytecode, geometric mean of the filters", packets, mean)
+    report.at_most(1000, "packets to break even with bytecode, worst filter", packets)
+
+    if rows := report.tables.get("ratios", []):
+        means: Row = {name: mean(ratios(name)) for name in rows[0] if ratios(name)}
+        report.add("ratios", {"workload": "geometric mean", **means})

@@ -38,7 +38,7 @@ def compare(
     expected = plain.eval({**static, **args}, entry=entry)
     fastest = {plain: float("inf"), prepared: float("inf")}
     # The two take turns, so that a slow spell of the machine falls on both.
-    for program in [plain, prepared] * 3 * run.rounds:
+    for program in [plain, prepared] * 2 * run.rounds:
         seconds, function = timed(partial(program.specialize, static, entry=entry))
         verify("the specialization", function(**args), expected)
         verify(

@@ -1,45 +1,63 @@
-"""Every Python example in the manual, run from the project's root."""
+"""Every Python example in the manual."""
 
 import doctest
 import os
 import re
 import subprocess
 import sys
+import tempfile
+from pathlib import Path
 from unittest import mock
 
 import residua
 
 from support import ROOT, WithDaemon, has
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIAL = ROOT / "docs/tutorial.md"
 
 
 class Manual(WithDaemon):
-    def test_examples(self):
-        self.addCleanup(os.chdir, os.getcwd())
-        os.chdir(ROOT)
+    def run_page(self, page):
+        """Gives the number of examples that ran."""
         runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
-        for page in filter(os.path.exists, PAGES):
-            names = {}
+        names, count = {}, 0
+        for kind, code in re.findall(r"^```(python|pycon)\n(.*?)^```", page.read_text(), re.M | re.S):
+            if "pandas" in code and not has("pandas"):
+                continue
+            if kind == "python":
+                exec(code, names)
+                continue
+            session = doctest.DocTestParser().get_doctest(code, names, page.name, str(page), 0)
+            failed, attempted = runner.run(session, clear_globs=False)
+            self.assertEqual(failed, 0)
+            names, count = session.globs, count + attempted
+        return count
+
+    def work_in(self, folder):
+        self.addCleanup(os.chdir, os.getcwd())
+        os.chdir(folder)
+
+    def test_the_pages_from_the_root(self):
+        self.work_in(ROOT)
+        count = 0
+        for page in {*ROOT.glob("README.md"), *ROOT.glob("docs/*.md")} - {TUTORIAL}:
             with self.subTest(page.name), mock.patch.dict(os.environ, RESIDUA_ADDRESS=self.r.address):
-                for kind, code in re.findall(r"^```(python|pycon)\n(.*?)^```", page.read_text(), re.M | re.S):
-                    if "pandas" in code and not has("pandas"):
-                        continue
-                    if kind == "python":
-                        exec(code, names)
-                    else:
-                        session = doctest.DocTestParser().get_doctest(code, names, page.name, str(page), 0)
-                        self.assertEqual(runner.run(session, clear_globs=False).failed, 0)
-                        names = session.globs
-        self.assertGreater(runner.tries, 20)
+                count += self.run_page(page)
+        self.assertGreater(count, 15)
+
+    def test_the_tutorial_in_an_empty_folder(self):
+        folder = tempfile.TemporaryDirectory()
+        self.addCleanup(folder.cleanup)
+        self.work_in(folder.name)
+        files = re.findall(r"Save this as `(.*?)`.*?^```\w+\n(.*?)^```", TUTORIAL.read_text(), re.M | re.S)
+        for name, text in files:
+            self.assertEqual(text, (ROOT / "examples/rules" / name).read_text())
+            Path(name).write_text(text)
+        with mock.patch.object(sys, "path", [folder.name, *sys.path]):
+            self.assertGreater(self.run_page(TUTORIAL), 10)
 
     def test_the_package_docstring(self):
         self.assertEqual(doctest.testmod(residua), (0, 2))
-
-    def test_the_tutorial_quotes_its_files(self):
-        tutorial = (ROOT / "docs/tutorial.md").read_text()
-        for name in ["slow.py", "rules.ml"]:
-            self.assertIn((ROOT / "examples/rules" / name).read_text(), tutorial)
 
     def test_the_tutorial_comparison(self):
         said = subprocess.check_output(

@@ -88,6 +88,8 @@ class Client:
             return None
         address = f"http://[{host}]:{announced.port}" if ":" in host else f"http://{host}:{announced.port}"
         if self._http is None or self._http.address != address:
+            if self._http:
+                self._http.close()
             self._http = Endpoint(address, own.token, own.timeout, retry_for=0)
         return self._http
 

@@ -58,6 +58,10 @@ def start(*flags: str, binary: str | os.PathLike[str] = "residua") -> Client:
 
 def _stop(process: "subprocess.Popen[bytes]", folder: Path, owner: int) -> None:
     if os.getpid() != owner:
+        # A forked child lets go of its parent's daemon.
+        if process.stdin:
+            process.stdin.close()
+        process.poll()
         return
     process.terminate()
     try:
