@@ -10,6 +10,7 @@
 //!
 //! [`Engine`] also has a method for each method of the protocol, and [`Engine::answer`] for a transport.
 
+mod analyze;
 mod batch;
 mod cache;
 mod calls;
@@ -54,17 +55,3 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 use residua_proto::*;
-
-macro_rules! pending {
-    ($($name:ident: $params:ty => $result:ty,)*) => {$(
-        pub fn $name(&self, _: &$params, _: &Control) -> Result<$result, Error> {
-            Err(Error::internal("not available yet"))
-        }
-    )*};
-}
-
-impl Engine {
-    pending! {
-        analyze: AnalyzeParams => AnalyzeResult,
-    }
-}

@@ -119,6 +119,15 @@ pub fn excluded_feature(text: &str) -> &'static str {
     }
 }
 
+/// All but a byte-order mark and a `#!` line.
+pub fn program_text(source: &str) -> std::ops::Range<usize> {
+    let mut text = source.strip_prefix('\u{feff}').unwrap_or(source);
+    if text.starts_with("#!") {
+        text = text.trim_start_matches(|character| character != '\n');
+    }
+    source.len() - text.len()..source.len()
+}
+
 /// The tokens of `source[within]`, ending with [`Token::Eof`].
 pub fn tokenize(source: &str, within: std::ops::Range<usize>) -> Result<Vec<(Token, Span)>> {
     if source.len() > i32::MAX as usize {

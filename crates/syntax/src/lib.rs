@@ -7,11 +7,13 @@ mod json;
 mod lexer;
 mod literal;
 mod parser;
+mod underline;
 
 pub use declarations::declarations;
 pub use diagnostic::{Diagnostic, DiagnosticKind, Error, Result, excerpt, position};
 pub use json::{parse_term, unescape_ascii};
 pub use parser::parse;
+pub use underline::underline;
 
 /// How deep brackets, `begin` and `struct` may nest.
 pub const MAX_BRACKETS: u32 = 10_000;

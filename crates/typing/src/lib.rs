@@ -131,6 +131,13 @@ impl Checked {
         &self.source
     }
 
+    /// Where the source names a parameter of an entry, or else the entry.
+    pub fn parameter_span(&self, entry: &str, position: usize) -> Option<Span> {
+        let entry = self.entries.iter().find(|it| &*it.name == entry && self.is_text)?;
+        let span = entry.parameters.get(position).map_or(self.tables.vars[entry.var].span, |it| it.1);
+        Some(Span { start: span.start, end: span.end })
+    }
+
     /// The line and column at which `span` starts, both from 1.
     pub fn position(&self, span: Span) -> (u32, u32) {
         residua_syntax::position(&self.source, span.start)

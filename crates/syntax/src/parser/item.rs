@@ -25,7 +25,9 @@ impl<'s> Parser<'s, '_> {
                     self.attribute()?;
                     continue;
                 }
-                Excluded if self.text() == "#" => return Err(self.unsupported("toplevel directives")),
+                Excluded if self.text() == "#" && self.starts_line() => {
+                    return Err(self.unsupported("toplevel directives"));
+                }
                 Let if !matches!(self.ahead(1), Open | Module | Exception) => {
                     let item = self.item()?;
                     if expression_allowed && self.peek() == In {
@@ -46,6 +48,11 @@ impl<'s> Parser<'s, '_> {
             items.push(item);
             expression_allowed = false;
         }
+    }
+
+    fn starts_line(&self) -> bool {
+        let before = self.source[..self.span().start as usize].trim_end_matches([' ', '\t']);
+        self.at == 0 || before.ends_with(['\n', ';'])
     }
 
     pub(super) fn item(&mut self) -> Result<ItemId> {

@@ -6,17 +6,13 @@ mod pattern;
 mod types;
 
 use crate::ast::{Constant, Name, Path, Tree, TypeExprId};
-use crate::lexer::{Token, excluded_feature, tokenize};
+use crate::lexer::{Token, excluded_feature, program_text, tokenize};
 use crate::{Error, MAX_BRACKETS, MAX_DEPTH, Result, Span, literal, with_stack};
 
 /// Parses a whole program.
 pub fn parse(source: &str) -> Result<Tree<'_>> {
-    let mut text = source.strip_prefix('\u{feff}').unwrap_or(source);
-    if text.starts_with("#!") {
-        text = text.trim_start_matches(|character| character != '\n');
-    }
     let mut tree = Tree::default();
-    parse_items(source, source.len() - text.len()..source.len(), &mut tree)?;
+    parse_items(source, program_text(source), &mut tree)?;
     Ok(tree)
 }
 

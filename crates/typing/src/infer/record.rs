@@ -74,7 +74,7 @@ impl<'s> Checker<'_, 's> {
 
     /// An expression in one of the few places where a variable may stand for an inline record.
     fn record_operand(&mut self, id: ExprId, expected: Ty) -> Result<NodeId> {
-        let Expr::Var(_) = self.ast.exprs[id].0 else { return self.expr(id, expected) };
+        let (Expr::Var(_) | Expr::Index(_)) = self.ast.exprs[id].0 else { return self.expr(id, expected) };
         let node = self.variable(id)?;
         self.require(self.tables.nodes[node].ty, expected, self.ast.exprs[id].1)?;
         Ok(node)

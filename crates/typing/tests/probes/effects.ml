@@ -1,0 +1,31 @@
+(* The order of evaluation. *)
+let order run = let log = ref [] in ignore (run (fun n -> log := n :: !log; n)); List.rev !log
+type r = { a : int; mutable b : int; c : int }
+? order (fun n -> (n 1 + n 2, [ n 3; n 4 ], [| n 5; n 6 |], Some (n 7) :: [ Some (n 8) ]))
+? order (fun n -> (ignore (n 1); ( + )) (n 2) (n 3))
+? order (fun n -> { b = n 2; a = n 1; c = n 3 })
+? order (fun n -> { (ignore (n 0); { a = 0; b = 0; c = 0 }) with b = n 2; a = n 1 })
+? order (fun n -> let a = n 1 and b = n 2 in a + b)
+? order (fun n -> match n 1, n 2 with a, b -> a + b)
+? order (fun n -> match n 1, n 2 with a, b -> a + b | exception Exit -> 0)
+? order (fun n -> let a, b = (n 1, n 2) in a + b)
+? order (fun n -> let a, () = (n 1, ignore (n 2)) in a)
+? order (fun n -> [ n 1 > n 2; n 3 >= n 4; n 5 < n 6; n 7 = n 8; compare (n 9) (n 10) > 0 ])
+? order (fun n -> ([ n 1 ] > [ n 2 ], float (n 3) >= float (n 4), min (n 5) (n 6)))
+? order (fun n -> n 1 |> (ignore (n 2); ( + )) (n 3) |> (ignore (n 4); succ))
+? order (fun n -> (ignore (n 1); succ) @@ n 2)
+? order (fun n -> (ignore (n 1); ref 0) := n 2; (ignore (n 3); [| 0 |]).(n 0) <- n 4; (ignore (n 5); { a = 0; b = 0; c = 0 }).b <- n 6)
+? order (fun n -> incr (ignore (n 1); ref 0); for i = n 2 to n 3 do ignore (n (10 * i)) done; for i = n 5 downto n 4 do ignore (n (10 * i)) done)
+? order (fun n -> (( && ) false (n 1 = 1), n 2 = 2 |> ( && ) false, List.fold_left ( || ) true [ n 3 = 3 ]))
+? order (fun n -> snd (n 1, fun x -> n x) (n 2))
+? order (fun n -> let f a = ignore (n a); fun b -> n b in f (n 1) (n 2))
+? order (fun n -> let r = ref 1 in n (!r + (r := 10; !r)) + n (if !r > (r := 0; 5) then 1 else 0))
+? order (fun n -> (List.map n [ 1; 2 ], List.mapi (fun _ -> n) [ 3; 4 ], List.rev_map n [ 5; 6 ], List.init 2 n, List.map2 (fun a _ -> n a) [ 7; 8 ] [ 0; 0 ]))
+? order (fun n -> let odd x = n x mod 2 = 1 in (List.filter odd [ 1; 2 ], List.partition odd [ 3; 4 ], List.exists odd [ 6; 7; 8 ], List.for_all odd [ 9; 10; 11 ]))
+? order (fun n -> (List.fold_right (fun x _ -> n x) [ 1; 2 ] 0, List.concat_map (fun x -> [ n x ]) [ 3; 4 ], List.filter_map (fun x -> Some (n x)) [ 5; 6 ]))
+? order (fun n -> try List.iter2 (fun a _ -> ignore (n a)) [ 1; 2 ] [ 0 ] with Invalid_argument _ -> ())
+? order (fun n -> (Array.init 3 n, Array.map n [| 4; 5 |], Array.fold_right (fun x _ -> n x) [| 6; 7 |] 0, String.init 2 (fun i -> Char.chr (n i)), String.map (fun c -> Char.chr (n (Char.code c))) "ab"))
+? order (fun n -> Array.sort (fun a b -> compare (n a) (n b)) [| 3; 1; 4; 1; 5; 9; 2; 6 |])
+? assert (1 = 2); 0
+? if true then assert false else 0
+? let unused = 1 / 0 in 1
