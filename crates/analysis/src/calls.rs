@@ -2,7 +2,7 @@
 
 use crate::components::components;
 use cranelift_entity::packed_option::PackedOption;
-use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap, entity_impl};
+use cranelift_entity::{EntityRef, EntitySet, PrimaryMap, SecondaryMap, entity_impl};
 use residua_core::{Program, TermId, TermKind, Type, TypeId};
 use residua_syntax::with_stack;
 use rustc_hash::FxHashMap;
@@ -48,6 +48,8 @@ pub struct Site {
     /// The types of the closures that it may call besides.
     unknown: Vec<TypeId>,
     is_tail: bool,
+    /// It is in the body of a `try` of its function.
+    is_handled: bool,
 }
 
 /// How a call may meet another of the same function.
@@ -77,11 +79,19 @@ pub struct Calls {
     /// By the `Lambda`.
     pub function: FxHashMap<TermId, FunctionId>,
     pub meeting: SecondaryMap<TermId, Meeting>,
+    /// The tail calls of the loops that a `raise` may leave for a handler.
+    pub exited_by_raising: EntitySet<TermId>,
 }
 
 impl Calls {
     pub fn new(program: &Program) -> Self {
-        let mut walk = Walk { program, calls: Self::default(), scope: Vec::new(), owner: FunctionId::ROOT };
+        let mut walk = Walk {
+            program,
+            calls: Self::default(),
+            scope: Vec::new(),
+            owner: FunctionId::ROOT,
+            is_handled: false,
+        };
         walk.calls.functions.push(Function::default());
         walk.term(program.root, Place::Entry);
         let mut calls = walk.calls;
@@ -145,6 +155,20 @@ impl Calls {
             }
         }
 
+        let mut is_handled = vec![false; successors.len()];
+        let mut pending: Vec<_> =
+            self.sites.iter().filter(|site| site.is_handled).flat_map(targets).collect();
+        while let Some(node) = pending.pop() {
+            if !std::mem::replace(&mut is_handled[node], true) {
+                pending.extend(&successors[node]);
+            }
+        }
+        let loops = self
+            .sites
+            .iter()
+            .filter(|site| site.is_tail && is_handled[site.caller.index()] && is_recursive(site));
+        self.exited_by_raising.extend(loops.filter_map(|site| site.term.expand()));
+
         let mut meetings = SecondaryMap::new();
         for (site, term) in self.sites.iter().filter_map(|site| Some((site, site.term.expand()?))) {
             meetings[term] = match site.callee {
@@ -185,6 +209,7 @@ struct Walk<'p> {
     calls: Calls,
     scope: Vec<BinderId>,
     owner: FunctionId,
+    is_handled: bool,
 }
 
 impl Walk<'_> {
@@ -230,8 +255,9 @@ impl Walk<'_> {
                     let binder = self.bind(None);
                     self.scope.push(binder);
                 }
+                let is_handled = std::mem::replace(&mut self.is_handled, false);
                 self.term(lambda.body, Place::Tail);
-                self.owner = outer;
+                (self.owner, self.is_handled) = (outer, is_handled);
             }
             TermKind::App(function, arguments) => {
                 self.term(*function, Place::Head);
@@ -260,7 +286,9 @@ impl Walk<'_> {
             }
             &TermKind::Try { body, returned, raised } => {
                 let binders = [self.bind(None), self.bind(None)];
+                let is_handled = std::mem::replace(&mut self.is_handled, true);
                 self.term(body, Place::Other);
+                self.is_handled = is_handled;
                 for (binder, handler) in binders.into_iter().zip([returned, raised]) {
                     self.scope.push(binder);
                     self.term(handler, arm);
@@ -287,6 +315,13 @@ impl Walk<'_> {
             self.calls.functions[callee].sites.push(self.calls.sites.len());
         }
         let unknown = arrows(program, program.terms[head].ty).take(count).skip(taken).collect();
-        self.calls.sites.push(Site { term: term.into(), caller: self.owner, callee, unknown, is_tail });
+        self.calls.sites.push(Site {
+            term: term.into(),
+            caller: self.owner,
+            callee,
+            unknown,
+            is_tail,
+            is_handled: self.is_handled,
+        });
     }
 }

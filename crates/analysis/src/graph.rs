@@ -3,7 +3,7 @@
 //! Variables are numbered in the order of their making, so those that belong to one term are the ones
 //! after a [`Mark`].
 
-use crate::{Time, TooLarge};
+use crate::{Stopped, Time};
 use residua_core::TermId;
 use std::collections::VecDeque;
 
@@ -128,10 +128,14 @@ impl Graph {
         first
     }
 
-    pub fn spend(&mut self, steps: usize) -> Result<(), TooLarge> {
+    pub fn steps(&self) -> usize {
+        self.steps
+    }
+
+    pub fn spend(&mut self, steps: usize) -> Result<(), Stopped> {
         self.steps += steps;
         let fits = self.steps <= MAX_STEPS && self.nodes.len() + self.edges.len() <= MAX_SIZE;
-        fits.then_some(()).ok_or(TooLarge)
+        fits.then_some(()).ok_or(Stopped::TooLarge)
     }
 
     /// Requires that `to` is no earlier than `from`.

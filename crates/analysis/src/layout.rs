@@ -1,7 +1,7 @@
 //! Which binding-time variables a value of each type has: a run of slots, in which each of its parts has a
 //! run of its own. Types that contain each other share one run, so every tail of a list is as the list is.
 
-use crate::TooLarge;
+use crate::Stopped;
 use crate::components::components;
 use crate::graph::{Graph, Reason, Strength, Var};
 use cranelift_entity::{EntityRef, EntitySet};
@@ -102,7 +102,7 @@ pub struct Layouts {
 }
 
 impl Layouts {
-    pub fn new(program: &Program) -> Result<Self, TooLarge> {
+    pub fn new(program: &Program) -> Result<Self, Stopped> {
         let (mut objects, mut written) = (EntitySet::new(), EntitySet::new());
         for term in program.terms.values() {
             let (ty, is_written) = match &term.kind {
@@ -134,7 +134,7 @@ impl Layouts {
             let run = this.lay_out(program, &members);
             size += run.slots.len();
             this.runs.push(run);
-            (size <= MAX_SLOTS_IN_ALL).then_some(()).ok_or(TooLarge)?;
+            (size <= MAX_SLOTS_IN_ALL).then_some(()).ok_or(Stopped::TooLarge)?;
         }
         Ok(this)
     }

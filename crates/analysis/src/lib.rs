@@ -40,9 +40,12 @@ pub enum Time {
     Dynamic,
 }
 
-/// The program needs more constraints than the analysis allows itself.
-#[derive(Clone, Copy, Debug)]
-pub struct TooLarge;
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stopped {
+    /// The program needs more constraints than the analysis allows itself.
+    TooLarge,
+    Interrupted,
+}
 
 pub struct Analysis<'p> {
     program: &'p Program,
@@ -58,10 +61,14 @@ pub struct Analysis<'p> {
 }
 
 /// `is_known` has a flag for each parameter of the entry.
-pub fn analyze<'p>(program: &'p Program, is_known: &[bool]) -> Result<Analysis<'p>, TooLarge> {
+pub fn analyze<'p>(
+    program: &'p Program,
+    is_known: &[bool],
+    interrupted: &dyn Fn() -> bool,
+) -> Result<Analysis<'p>, Stopped> {
     let (layouts, calls) = (Layouts::new(program)?, calls::Calls::new(program));
     let infer::Inferred { graph, shapes, schemes, result } =
-        infer::infer(program, &layouts, &calls, is_known)?;
+        infer::infer(program, &layouts, &calls, is_known, interrupted)?;
     let (solution, independent) = (graph.solve(), EntitySet::new());
     let mut analysis =
         Analysis { program, layouts, calls, graph, solution, shapes, schemes, result, independent };

@@ -29,15 +29,26 @@ fn surface(Span { start, end }: Span) -> residua_syntax::Span {
 impl Analysis<'_> {
     /// `checked` is where the program came from. Fails at the first `[@static]` of a dynamic value.
     pub fn report(&self, checked: &Checked) -> Result<Report, Diagnostic> {
-        let is_broken = |&(id, term): &(TermId, &residua_core::Term)| {
-            matches!(term.kind, TermKind::Hint(Hint::Static, _)) && self.whole_time(id) == Time::Dynamic
-        };
-        if let Some((hint, _)) = self.program.terms.iter().filter(is_broken).min_by_key(|(_, term)| term.span)
-        {
+        if let Some((hint, _)) = self.broken_hints().min_by_key(|(_, span)| *span) {
             return Err(self.broken_hint(hint, checked).render(checked.source()));
         }
         let annotated = underline(checked.source(), self.marks());
         Ok(Report { returns: self.show_result(), functions: self.functions(), annotated })
+    }
+
+    /// The error for the `[@static]` at `span`, if a dynamic value reaches it.
+    pub fn explain_hint(&self, span: Span, checked: &Checked) -> Option<Diagnostic> {
+        let (hint, _) = self.broken_hints().find(|(_, at)| *at == Some(span))?;
+        Some(self.broken_hint(hint, checked).render(checked.source()))
+    }
+
+    fn broken_hints(&self) -> impl Iterator<Item = (TermId, Option<Span>)> {
+        let hints = self
+            .program
+            .terms
+            .iter()
+            .filter(|(_, term)| matches!(term.kind, TermKind::Hint(Hint::Static, _)));
+        hints.filter(|(id, _)| self.whole_time(*id) == Time::Dynamic).map(|(id, term)| (id, term.span))
     }
 
     fn functions(&self) -> Vec<(String, String)> {

@@ -1,7 +1,7 @@
 //! Schemes: a function's constraints, reduced to those between the slots of its type and the variables of
 //! its surroundings.
 
-use crate::TooLarge;
+use crate::Stopped;
 use crate::graph::{Direction, Graph, Mark, Reason, Strength, Var, Why};
 use crate::layout::{Layouts, Shape};
 use residua_core::{TermId, TypeId};
@@ -21,7 +21,7 @@ pub struct Scheme {
 
 impl Scheme {
     /// Of a `function` whose variables are those since `mark`.
-    pub fn new(graph: &mut Graph, layouts: &Layouts, function: Shape, mark: Mark) -> Result<Self, TooLarge> {
+    pub fn new(graph: &mut Graph, layouts: &Layouts, function: Shape, mark: Mark) -> Result<Self, Stopped> {
         let own = function.first.0..function.first.0 + layouts.slots(function.ty).len() as u32;
         let stops = |var: Var| var < mark.first || own.contains(&var.0);
         let end = |var: Var| if var < mark.first { End::Free(var) } else { End::Slot(var.0 - own.start) };

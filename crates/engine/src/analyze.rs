@@ -1,8 +1,10 @@
 //! Binding times, from the names of the parameters that will be known.
 
+use crate::control::Deadline;
 use crate::errors::{diagnosed, guarded};
+use crate::pipeline::Request;
 use crate::{Control, Engine};
-use residua_analysis::{Analysis, Report, TooLarge};
+use residua_analysis::{Analysis, Report, Stopped};
 use residua_core::Program;
 use residua_proto::{AnalyzeParams, AnalyzeResult, Error, Limit, nearest};
 use std::collections::HashSet;
@@ -14,8 +16,7 @@ impl Engine {
             let deadline = self.compile_deadline(control);
             let subject = self.subject(params.program_members(), deadline)?;
             let instance = self.instance(&subject, deadline)?;
-            let analysis = binding_times(&instance.program, &params.static_names)?;
-            deadline.check()?;
+            let analysis = binding_times(&instance.program, &params.static_names, deadline)?;
             let Report { returns, functions, annotated } =
                 analysis.report(&subject.source.checked).map_err(diagnosed)?;
             Ok(AnalyzeResult { returns, functions: functions.into_iter().collect(), annotated })
@@ -26,10 +27,29 @@ impl Engine {
 pub(crate) fn binding_times<'p>(
     program: &'p Program,
     static_names: &[String],
+    deadline: Deadline,
 ) -> Result<Analysis<'p>, Error> {
-    residua_analysis::analyze(program, &known_params(program, static_names)?).map_err(|TooLarge| {
-        Error::limit(Limit::ProgramSize, "the program is too large for the analysis of binding times")
+    let is_known = known_params(program, static_names)?;
+    residua_analysis::analyze(program, &is_known, &|| deadline.is_over()).map_err(|stopped| match stopped {
+        Stopped::TooLarge => {
+            Error::limit(Limit::ProgramSize, "the program is too large for the analysis of binding times")
+        }
+        Stopped::Interrupted => deadline.error(),
     })
+}
+
+/// For a `[@static]` that the specializer found broken, the error with the chain from the dynamic input. There
+/// is none if the cause is another, such as a budget.
+pub(crate) fn broken_hint(
+    error: &residua_specialize::Error,
+    request: &Request,
+    deadline: Deadline,
+) -> Option<Error> {
+    let &residua_specialize::Error::BindingTime { span: Some(span), .. } = error else { return None };
+    let is_known: Vec<_> = request.values.iter().map(Option::is_some).collect();
+    let analysis =
+        residua_analysis::analyze(&request.instance.program, &is_known, &|| deadline.is_over()).ok()?;
+    analysis.explain_hint(span, &request.subject.source.checked).map(diagnosed)
 }
 
 /// For each parameter of the entry, whether it is named.

@@ -31,6 +31,7 @@ pub(crate) fn diagnosed(Diagnostic { kind, message, line, column, rendered }: Di
         DiagnosticKind::Unsupported => Error::new(ErrorKind::Unsupported, message),
         DiagnosticKind::BindingTime => Error::new(ErrorKind::BindingTime, message),
         DiagnosticKind::ProgramSize => Error::limit(Limit::ProgramSize, message),
+        DiagnosticKind::Time => Error::limit(Limit::Time, message),
         DiagnosticKind::Nesting => Error::limit(Limit::Nesting, message),
     };
     (error.data.line, error.data.column, error.data.rendered) = (Some(line), Some(column), Some(rendered));

@@ -189,7 +189,7 @@ impl Engine {
         let HandleBody { entry, static_names, statics, options, .. } =
             serde_json::from_str(&record.body).map_err(fault)?;
         self.request(
-            Subject { source: self.source_of(record)?, entry, static_names },
+            Subject { source: self.source_of(record, deadline)?, entry, static_names },
             statics,
             options,
             deadline,

@@ -1,5 +1,6 @@
 //! The one path to native code: read the static values, specialize, optimise, compile.
 
+use crate::analyze::broken_hint;
 use crate::control::Deadline;
 use crate::declarations::declarations;
 use crate::errors::{diagnosed, fault, not_compiled};
@@ -83,7 +84,10 @@ impl Engine {
         let program = &request.instance.program;
         let mut residual =
             residua_specialize::specialize_with(program, extension, statics, budgets, &|| deadline.is_over())
-                .map_err(|error| not_specialized(error, &request.subject, deadline))?;
+                .map_err(|error| {
+                    broken_hint(&error, request, deadline)
+                        .unwrap_or_else(|| not_specialized(error, &request.subject, deadline))
+                })?;
         let specialized = Instant::now();
         // The passes cannot be interrupted either, but take a small part of the code generator's time.
         let most_ops = self.state.limits.compiled_ops;

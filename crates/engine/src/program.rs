@@ -8,7 +8,7 @@ use crate::store::{Kind, ProgramBody, Record};
 use crate::{Control, Engine};
 use residua_core::{Param, Program, Term, Types};
 use residua_proto::{DefineParams, DefineResult, Error, ErrorKind, Parameter, ProgramMembers};
-use residua_typing::{Checked, type_name};
+use residua_typing::{Checked, Interrupt, check_source_until, check_term_until, type_name};
 use std::sync::Arc;
 
 const DEFAULT_ENTRY: &str = "main";
@@ -127,7 +127,7 @@ impl Engine {
         match Given::of(members)? {
             Given::Text(kind, text) => {
                 let id = text_id(kind, text);
-                let source = self.checked(id, || Record::new(kind, id, text.into(), None))?;
+                let source = self.checked(id, deadline, || Record::new(kind, id, text.into(), None))?;
                 Ok(Subject {
                     source,
                     entry: members.entry.unwrap_or(DEFAULT_ENTRY).into(),
@@ -135,7 +135,7 @@ impl Engine {
                 })
             }
             Given::Id(id) => {
-                let defined = self.defined(id)?;
+                let defined = self.defined(id, deadline)?;
                 let entry = defined.entry(members.entry);
                 let static_names = defined.body.static_names.clone().filter(|_| entry == defined.entry(None));
                 Ok(Subject { source: defined.source.clone(), entry: entry.into(), static_names })
@@ -159,26 +159,30 @@ impl Engine {
     }
 
     /// The checked text that a program's or a handle's record refers to.
-    pub(crate) fn source_of(&self, record: &Record) -> Result<Arc<Source>, Error> {
+    pub(crate) fn source_of(&self, record: &Record, deadline: Deadline) -> Result<Arc<Source>, Error> {
         let text = record.text.as_ref().ok_or_else(|| fault("a record has no text"))?;
-        self.checked(text.id, || text.clone())
+        self.checked(text.id, deadline, || text.clone())
     }
 
-    fn checked(&self, id: Id, text: impl FnOnce() -> Arc<Record>) -> Result<Arc<Source>, Error> {
+    fn checked(
+        &self,
+        id: Id,
+        deadline: Deadline,
+        text: impl FnOnce() -> Arc<Record>,
+    ) -> Result<Arc<Source>, Error> {
         if let Some(Item::Source(source)) = self.state.cache.get(id) {
             return Ok(source);
         }
         let text = text();
-        let check =
-            if text.kind == Kind::Term { residua_typing::check_term } else { residua_typing::check_source };
-        let checked = check(&text.body).map_err(diagnosed)?;
+        let check = if text.kind == Kind::Term { check_term_until } else { check_source_until };
+        let checked = check(&text.body, Interrupt::new(&|| deadline.is_over())).map_err(diagnosed)?;
         let program_id = Digest::new("program").bytes(checked.canonical_bytes()).finish();
         let source = Arc::new(Source { text, bytes: checked.bytes(), checked, program_id });
         self.state.cache.insert(id, Item::Source(source.clone()));
         Ok(source)
     }
 
-    fn defined(&self, id: &str) -> Result<Arc<Defined>, Error> {
+    fn defined(&self, id: &str, deadline: Deadline) -> Result<Arc<Defined>, Error> {
         let unknown =
             |why: &str| Error::new(ErrorKind::UnknownProgram, format!("{why}; define the program again"));
         let id = Id::parse(id).ok_or_else(|| unknown("that is not a program id"))?;
@@ -188,7 +192,7 @@ impl Engine {
         }
         let record = self.stored(Kind::Program, id, unknown)?;
         let body = serde_json::from_str(&record.body).map_err(fault)?;
-        let defined = Arc::new(Defined { source: self.source_of(&record)?, record, body });
+        let defined = Arc::new(Defined { source: self.source_of(&record, deadline)?, record, body });
         self.state.cache.insert(id, Item::Defined(defined.clone()));
         Ok(defined)
     }
@@ -213,7 +217,11 @@ impl Engine {
             return Ok(instance);
         }
         deadline.check()?;
-        let program = subject.source.checked.program(&subject.entry).map_err(diagnosed)?;
+        let program = subject
+            .source
+            .checked
+            .program_until(&subject.entry, Interrupt::new(&|| deadline.is_over()))
+            .map_err(diagnosed)?;
         let instance = Arc::new(Instance { bytes: program_bytes(&program), program });
         self.state.cache.insert(key, Item::Instance(instance.clone()));
         Ok(instance)

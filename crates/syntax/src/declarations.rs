@@ -2,7 +2,7 @@
 
 use crate::ast::{Item, ItemId, Module, Tree};
 use crate::lexer::tokenize;
-use crate::with_stack;
+use crate::{Interrupt, with_stack};
 
 /// The top-level items of `tree`, which was parsed from `source`, less all values and comments.
 pub fn declarations(source: &str, tree: &Tree) -> String {
@@ -20,7 +20,9 @@ fn write(source: &str, tree: &Tree, items: &[ItemId], text: &mut String) {
             Item::Include(Module::Struct(inner)) => ("include".into(), inner),
             _ => {
                 let mut end = tree.item_spans[id].start as usize;
-                for (_, span) in tokenize(source, tree.item_spans[id].range()).unwrap_or_default() {
+                for (_, span) in
+                    tokenize(source, tree.item_spans[id].range(), Interrupt::NEVER).unwrap_or_default()
+                {
                     let gap = &source[end..span.start as usize];
                     text.extend([if gap.trim_ascii().is_empty() { gap } else { " " }, &source[span.range()]]);
                     end = span.end as usize;

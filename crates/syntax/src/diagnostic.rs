@@ -13,6 +13,8 @@ pub enum DiagnosticKind {
     ProgramSize,
     /// The `nesting` limit.
     Nesting,
+    /// The caller interrupted the work.
+    Time,
 }
 
 /// A fault in a program, ready to show.

@@ -2,7 +2,7 @@
 //! any depth is safe; `docs/language.md` has the grammar.
 
 use crate::ast::{Binding, Case, Constant, Expr, ExprId, Item, Name, Path, Pattern, PatternId, Tree};
-use crate::{Error, MAX_BRACKETS, MAX_TOKENS, Result, Span, parser, with_stack};
+use crate::{Error, Interrupt, MAX_BRACKETS, MAX_TOKENS, Result, Span, parser, with_stack};
 use base64::Engine;
 use logos::{Lexer, Logos};
 use residua_core::Hint;
@@ -50,11 +50,11 @@ pub fn unescape_ascii(json: &str) -> Cow<'_, str> {
 }
 
 /// Parses a term, which has been through [`unescape_ascii`], as the program `let main = term`.
-pub fn parse_term(json: &str) -> Result<Tree<'_>> {
+pub fn parse_term<'s>(json: &'s str, interrupt: Interrupt) -> Result<Tree<'s>> {
     if json.len() > i32::MAX as usize {
         return Err(Error::too_large(Span::default(), "its text is over 2 GiB"));
     }
-    let mut reader = Reader { lexer: Token::lexer(json), tree: Tree::default(), depth: 0 };
+    let mut reader = Reader { lexer: Token::lexer(json), tree: Tree::default(), depth: 0, interrupt };
     let value = reader.term()?;
     if reader.lexer.next().is_some() {
         return Err(reader.unexpected("the end of the term"));
@@ -66,13 +66,14 @@ pub fn parse_term(json: &str) -> Result<Tree<'_>> {
     Ok(tree)
 }
 
-struct Reader<'s> {
+struct Reader<'s, 'i> {
     lexer: Lexer<'s, Token>,
     tree: Tree<'s>,
     depth: u32,
+    interrupt: Interrupt<'i>,
 }
 
-impl<'s> Reader<'s> {
+impl<'s> Reader<'s, '_> {
     fn span(&self) -> Span {
         Span::of(self.lexer.span())
     }
@@ -148,7 +149,8 @@ impl<'s> Reader<'s> {
         Ok(self.tree.exprs.push((expr, start.to(self.span()))))
     }
 
-    fn check_size(&self) -> Result<()> {
+    fn check_size(&mut self) -> Result<()> {
+        self.interrupt.poll(8, self.span())?;
         if self.tree.exprs.len() + self.tree.patterns.len() + self.tree.types.len() > MAX_TOKENS {
             return Err(Error::too_large(self.span(), &format!("it has over {MAX_TOKENS} nodes")));
         }
@@ -243,6 +245,7 @@ impl<'s> Reader<'s> {
                     self.lexer.source(),
                     quoted.start + 1..quoted.end - 1,
                     &mut self.tree,
+                    self.interrupt,
                 )?;
                 self.expect("]")?;
                 Expr::Annotated(term, ty)
@@ -320,7 +323,12 @@ impl<'s> Reader<'s> {
     fn declaring(&mut self) -> Result<ExprId> {
         self.expect("[")?;
         let quoted = self.name("declarations of types and exceptions")?.span.range();
-        parser::parse_items(self.lexer.source(), quoted.start + 1..quoted.end - 1, &mut self.tree)?;
+        parser::parse_items(
+            self.lexer.source(),
+            quoted.start + 1..quoted.end - 1,
+            &mut self.tree,
+            self.interrupt,
+        )?;
         if let Some((value, _)) = self.tree.items.iter().find(|(_, item)| matches!(item, Item::Let { .. })) {
             return Err(Error::syntax(
                 self.tree.item_spans[value],

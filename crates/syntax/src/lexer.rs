@@ -1,6 +1,6 @@
 //! Text to tokens. Literals are only delimited here; `literal` reads their values.
 
-use crate::{Error, MAX_TOKENS, Result, Span};
+use crate::{Error, Interrupt, MAX_TOKENS, Result, Span};
 use logos::{Lexer, Logos};
 
 #[derive(Logos, Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,7 +30,7 @@ pub enum Token {
     Arrow, LeftArrow, Bar, Equal, Star, Minus, Plus,
     OrElse, AndAlso, Comparison, Concatenation, Sum, Product, Power, Prefix,
 
-    Char, QuotedString, Underscore,
+    Char, QuotedString, Underscore, LetOperator, AndOperator,
     And, As, Assert, Begin, Do, Done, Downto, Else, End, Exception, External, False, For, Fun, Function, If,
     In, Include, Let, Match, Module, Mutable, Nonrec, Of, Open, Rec, Struct, Then, To, True, Try, Type, When,
     While, With,
@@ -114,7 +114,6 @@ pub fn excluded_feature(text: &str) -> &'static str {
         ":>" => "coercions",
         "[%" => "extension nodes",
         _ if text.starts_with('.') => "user-defined indexing operators",
-        _ if text.starts_with("let") || text.starts_with("and") => "binding operators",
         _ => "objects and classes",
     }
 }
@@ -129,7 +128,11 @@ pub fn program_text(source: &str) -> std::ops::Range<usize> {
 }
 
 /// The tokens of `source[within]`, ending with [`Token::Eof`].
-pub fn tokenize(source: &str, within: std::ops::Range<usize>) -> Result<Vec<(Token, Span)>> {
+pub fn tokenize(
+    source: &str,
+    within: std::ops::Range<usize>,
+    mut interrupt: Interrupt,
+) -> Result<Vec<(Token, Span)>> {
     if source.len() > i32::MAX as usize {
         return Err(Error::too_large(Span::default(), "its text is over 2 GiB"));
     }
@@ -139,6 +142,7 @@ pub fn tokenize(source: &str, within: std::ops::Range<usize>) -> Result<Vec<(Tok
     let mut tokens = Vec::with_capacity(within.len().min(1 << 16) / 3 + 1);
     while let Some(token) = lexer.next() {
         let opening = Span::of(lexer.span());
+        interrupt.poll(1, opening)?;
         let rest = lexer.remainder().as_bytes();
         // Text inside a JSON string has its line ends and tabs escaped.
         if token.is_err() && is_embedded && lexer.slice() == "\\" && matches!(rest, [b'n' | b'r' | b't', ..])
@@ -148,9 +152,8 @@ pub fn tokenize(source: &str, within: std::ops::Range<usize>) -> Result<Vec<(Tok
         }
         let (token, more) = match token.map_err(|()| illegal_character(source, opening))? {
             Token::Lower => match word(lexer.slice()) {
-                Token::Let | Token::And if rest.first().is_some_and(|b| b"$&*+-/<=>@^|".contains(b)) => {
-                    (Token::Excluded, 1)
-                }
+                Token::Let if let more @ 1.. = binding_operator_length(rest) => (Token::LetOperator, more),
+                Token::And if let more @ 1.. = binding_operator_length(rest) => (Token::AndOperator, more),
                 token => (token, 0),
             },
             Token::Symbols => (operator(lexer.slice()), 0),
@@ -174,6 +177,16 @@ pub fn tokenize(source: &str, within: std::ops::Range<usize>) -> Result<Vec<(Tok
     let end = tokens.last().map_or(within.start, |(_, span)| span.end as usize);
     tokens.push((Token::Eof, Span::of(end..end)));
     Ok(tokens)
+}
+
+/// The symbols that make `let` or `and` an operator, such as `let*`.
+fn binding_operator_length(rest: &[u8]) -> usize {
+    match rest {
+        [first, more @ ..] if b"$&*+-/<=>@^|".contains(first) => {
+            1 + more.iter().take_while(|byte| b"!$%&*+-/:=>?@^|".contains(byte)).count()
+        }
+        _ => 0,
+    }
 }
 
 fn illegal_character(source: &str, at: Span) -> Error {

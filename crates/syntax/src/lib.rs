@@ -3,6 +3,7 @@
 pub mod ast;
 mod declarations;
 mod diagnostic;
+mod interrupt;
 mod json;
 mod lexer;
 mod literal;
@@ -11,6 +12,7 @@ mod underline;
 
 pub use declarations::declarations;
 pub use diagnostic::{Diagnostic, DiagnosticKind, Error, Result, excerpt, position};
+pub use interrupt::Interrupt;
 pub use json::{parse_term, unescape_ascii};
 pub use parser::parse;
 pub use underline::underline;

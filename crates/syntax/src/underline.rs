@@ -12,7 +12,7 @@ pub fn underline(source: &str, mut spans: Vec<(Span, char)>) -> String {
     let (mut spans, mut open) = (spans.into_iter().peekable(), Vec::new());
     let mut marks = vec![b' '; source.len()];
     let mut previous = (0, b' ');
-    for (token, at) in tokenize(source, program_text(source)).unwrap_or_default() {
+    for (token, at) in tokenize(source, program_text(source), crate::Interrupt::NEVER).unwrap_or_default() {
         open.extend(std::iter::from_fn(|| spans.next_if(|(span, _)| span.start <= at.start)));
         while open.pop_if(|(span, _)| span.end < at.end).is_some() {}
         if matches!(token, Token::LParen | Token::RParen) {

@@ -10,7 +10,9 @@ external unsafe_set : 'a t -> int -> 'a -> unit = "set"
 external make : int -> 'a -> 'a t = "make"
 external sub : 'a t -> int -> int -> 'a t = "slice"
 external blit : 'a t -> int -> 'a t -> int -> int -> unit = "blit"
+external create : int -> 'a -> 'a t = "make"
 let create_float count = make count 0.
+let make_float = create_float
 let copy a = sub a 0 (length a)
 
 let _tabulate count f =
@@ -23,6 +25,7 @@ let _tabulate count f =
 
 let init count f = if count < 0 then invalid_arg "Array.init" else _tabulate count f
 let make_matrix rows columns x = if rows < 0 then invalid_arg "Array.make" else _tabulate rows (fun _ -> make columns x)
+let create_matrix = make_matrix
 let map f a = _tabulate (length a) (fun i -> f (get a i))
 let mapi f a = _tabulate (length a) (fun i -> f i (get a i))
 

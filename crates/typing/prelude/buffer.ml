@@ -12,6 +12,10 @@ let reset = clear
 let sub buffer start count =
   if _outside start count buffer._used then invalid_arg "Buffer.sub" else Bytes.sub_string buffer._bytes start count
 
+let blit buffer start target at count =
+  if _outside start count buffer._used || _outside at count (Bytes.length target) then invalid_arg "Buffer.blit"
+  else Bytes.blit buffer._bytes start target at count
+
 let nth buffer i = if i < 0 || i >= buffer._used then invalid_arg "Buffer.nth" else Bytes.get buffer._bytes i
 let truncate buffer count = if count < 0 || count > buffer._used then invalid_arg "Buffer.truncate" else buffer._used <- count
 
@@ -49,3 +53,4 @@ let add_uint8 buffer n = add_char buffer (Char.unsafe_chr n)
 let add_uint16_le buffer n = add_uint8 buffer n; add_uint8 buffer (n asr 8)
 let add_uint16_be buffer n = add_uint8 buffer (n asr 8); add_uint8 buffer n
 let add_int8 = add_uint8 and add_int16_le = add_uint16_le and add_int16_be = add_uint16_be
+let add_uint16_ne = add_uint16_le and add_int16_ne = add_uint16_le

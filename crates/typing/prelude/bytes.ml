@@ -13,6 +13,8 @@ external sub_string : t -> int -> int -> string = "slice"
 external _of_substring : string -> int -> int -> t = "slice"
 external blit : t -> int -> t -> int -> int -> unit = "blit"
 external blit_string : string -> int -> t -> int -> int -> unit = "blit"
+external unsafe_blit : t -> int -> t -> int -> int -> unit = "blit"
+external unsafe_blit_string : string -> int -> t -> int -> int -> unit = "blit"
 external equal : t -> t -> bool = "equal"
 external compare : t -> t -> int = "compare"
 let create count = make count '\000'
@@ -30,6 +32,8 @@ let init count f =
 let fill b start count c =
   if _outside start count (length b) then invalid_arg "String.fill / Bytes.fill";
   for i = start to start + count - 1 do set b i c done
+
+let unsafe_fill = fill
 
 let extend b before after =
   let made = create (length b + before + after) in
@@ -83,13 +87,35 @@ let for_all holds b = not (exists (fun c -> not (holds c)) b)
 let trim b = _trim length get sub b
 let uppercase_ascii b = map Char.uppercase_ascii b
 let lowercase_ascii b = map Char.lowercase_ascii b
+let capitalize_ascii b = mapi (fun i c -> if i = 0 then Char.uppercase_ascii c else c) b
+let uncapitalize_ascii b = mapi (fun i c -> if i = 0 then Char.lowercase_ascii c else c) b
 let index_opt b c = _index get b c 0 (length b) 1
 let rindex_opt b c = _index get b c (length b - 1) (-1) (-1)
 let index b c = _found (index_opt b c)
 let rindex b c = _found (rindex_opt b c)
 let index_from b start c = _found (_index_from "String.index_from / Bytes.index_from" length get b start c)
 let index_from_opt b start c = _index_from "String.index_from_opt / Bytes.index_from_opt" length get b start c
+let rindex_from b start c = _found (_rindex_from "String.rindex_from / Bytes.rindex_from" length get b start c)
+let rindex_from_opt b start c = _rindex_from "String.rindex_from_opt / Bytes.rindex_from_opt" length get b start c
 let contains b c = Option.is_some (index_opt b c)
+let contains_from b start c = Option.is_some (_index_from "String.contains_from / Bytes.contains_from" length get b start c)
+
+let _rcontains_from length get text start c =
+  if start < 0 || start >= length text then invalid_arg "String.rcontains_from / Bytes.rcontains_from"
+  else Option.is_some (_index get text c start (-1) (-1))
+
+let rcontains_from b start c = _rcontains_from length get b start c
+
+let _split length get sub separator text =
+  let rec before i stop parts =
+    if i < 0 then sub text 0 stop :: parts
+    else if get text i = (separator : char) then before (i - 1) i (sub text (i + 1) (stop - i - 1) :: parts)
+    else before (i - 1) stop parts
+  in
+  before (length text - 1) (length text) []
+
+let split_on_char separator b = _split length get sub separator b
+let escaped b = _concat _string_length blit_string "" (fold_right (fun c parts -> Char._escaped '"' c :: parts) b [])
 
 let _signed bits n = (n lxor (1 lsl (bits - 1))) - (1 lsl (bits - 1))
 let get_uint8 b i = Char.code (get b i)
@@ -105,3 +131,5 @@ let _set_pair b i first second = ignore (get b i); set_uint8 b (i + 1) second; s
 let set_uint16_le b i n = _set_pair b i n (n asr 8)
 let set_uint16_be b i n = _set_pair b i (n asr 8) n
 let set_int8 = set_uint8 and set_int16_le = set_uint16_le and set_int16_be = set_uint16_be
+let get_uint16_ne = get_uint16_le and get_int16_ne = get_int16_le
+let set_uint16_ne = set_uint16_le and set_int16_ne = set_uint16_le

@@ -45,6 +45,7 @@ let max_float = max_float and min_float = min_float and epsilon = epsilon_float
 let of_string_opt = float_of_string_opt and classify_float = classify_float
 let modf = modf and frexp = frexp and ldexp = ldexp
 let is_nan (x : t) = x <> x
+let is_infinite x = abs x = infinity
 let is_finite x = abs x < infinity
 let is_integer x = x = trunc x && is_finite x
 let sign_bit x = copy_sign 1. x < 0.
@@ -55,3 +56,14 @@ let max a b = if a > b then a else if b > a then b else if a <> b then a +. b el
 let min_max a b = (min a b, max a b)
 let min_num a b = if is_nan a then b else if is_nan b then a else min a b
 let max_num a b = if is_nan a then b else if is_nan b then a else max a b
+let min_max_num a b = (min_num a b, max_num a b)
+let hash (x : t) = _hash_any x
+
+let next_after x towards =
+  if is_nan x || is_nan towards then x +. towards
+  else if x = towards then towards
+  else if x = 0. then copy_sign 0x1p-1074 towards
+  else _float_of_bits (_float_bits x + if x < towards = (x > 0.) then 1 else -1)
+
+let succ x = next_after x infinity
+let pred x = next_after x neg_infinity

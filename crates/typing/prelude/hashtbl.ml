@@ -1,14 +1,15 @@
-(* Hash tables. They grow when OCaml's do and hash as it does, so they are traversed in the same order. *)
+(* Hash tables. They grow when OCaml's do and hash as it does, so they are traversed in the same order. They
+   have its fields too, so that a table in a key hashes alike. *)
 
 type ('k, 'v) _chain = End | Entry of { mutable key : 'k; mutable value : 'v; mutable older : ('k, 'v) _chain }
-type ('k, 'v) t = { mutable _count : int; mutable _chains : ('k, 'v) _chain array; _first_width : int }
+type ('k, 'v) t = { mutable _count : int; mutable _chains : ('k, 'v) _chain array; _seed : int; _first_width : int }
 
 external hash : 'a -> int = "hash"
 
 let create expected =
   let rec enough width = if width >= expected || width > Sys.max_array_length / 2 then width else enough (2 * width) in
   let width = enough 16 in
-  { _count = 0; _chains = Array.make width End; _first_width = width }
+  { _count = 0; _chains = Array.make width End; _seed = 0; _first_width = width }
 
 let length table = table._count
 let _empty table width = table._count <- 0; table._chains <- Array.make width End

@@ -7,6 +7,7 @@ external get : t -> int -> char = "get"
 external unsafe_get : t -> int -> char = "get"
 external sub : t -> int -> int -> t = "slice"
 external blit : t -> int -> bytes -> int -> int -> unit = "blit"
+external set : bytes -> int -> char -> unit = "set"
 external cat : t -> t -> t = "concat"
 external equal : t -> t -> bool = "equal"
 external compare : t -> t -> int = "compare"
@@ -45,13 +46,8 @@ let contains s c = exists (fun other -> other = c) s
 let contains_from s start c =
   Option.is_some (Bytes._index_from "String.contains_from / Bytes.contains_from" length get s start c)
 
-let split_on_char separator s =
-  let rec before i stop parts =
-    if i < 0 then sub s 0 stop :: parts
-    else if get s i = separator then before (i - 1) i (sub s (i + 1) (stop - i - 1) :: parts)
-    else before (i - 1) stop parts
-  in
-  before (length s - 1) (length s) []
+let rcontains_from s start c = Bytes._rcontains_from length get s start c
+let split_on_char separator s = Bytes._split length get sub separator s
 
 let get_uint8 s i = Char.code (get s i)
 let get_int8 s i = Bytes._signed 8 (get_uint8 s i)
@@ -59,3 +55,4 @@ let get_uint16_le s i = get_uint8 s i lor (get_uint8 s (i + 1) lsl 8)
 let get_uint16_be s i = (get_uint8 s i lsl 8) lor get_uint8 s (i + 1)
 let get_int16_le s i = Bytes._signed 16 (get_uint16_le s i)
 let get_int16_be s i = Bytes._signed 16 (get_uint16_be s i)
+let get_uint16_ne = get_uint16_le and get_int16_ne = get_int16_le

@@ -1,4 +1,4 @@
-(* What the comparisons and hashes that are generated for each type call. *)
+(* What generated code calls: the comparisons and hashes of each type, and recursive values. *)
 
 (* Like [compare], but 2 on meeting a NaN. *)
 external _order : 'a -> 'a -> int = "order"
@@ -88,3 +88,8 @@ let _hash_shape shape =
   _finish_hash (walk 0 10 99 [ shape ] [])
 
 let _hash_any value = _hash_shape (_shape value)
+
+(* The cell through which the functions in a mutable recursive value reach that value. *)
+let _empty_knot () = ref None
+let _tie_knot cell value = cell := Some value
+let _knot cell = match !cell with Some value -> value | None -> assert false

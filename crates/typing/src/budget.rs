@@ -1,35 +1,34 @@
 //! Bounds on the work and the recursion of a pass. They count steps, so a verdict is the same on every run.
 
-use residua_syntax::{Error, MAX_DEPTH, Result, Span};
+use residua_syntax::{Error, Interrupt, MAX_DEPTH, Result, Span};
 
 /// A few tenths of a second.
 const STEPS: usize = 40_000_000;
 
-pub struct Budget {
+pub struct Budget<'i> {
+    interrupt: Interrupt<'i>,
     steps: usize,
     depth: u32,
     /// The part of the program being worked on, to blame when the budget runs out.
     pub at: Span,
 }
 
-impl Default for Budget {
-    fn default() -> Self {
-        Self { steps: STEPS, depth: 0, at: Span::default() }
+impl<'i> Budget<'i> {
+    pub fn new(interrupt: Interrupt<'i>) -> Self {
+        Self { interrupt, steps: STEPS, depth: 0, at: Span::default() }
     }
-}
 
-impl Budget {
     /// `what` says what has grown, for the message. Whatever stays allocated costs a step for each 4 bytes.
     #[inline]
     pub fn spend(&mut self, steps: usize, what: &str) -> Result<()> {
         self.steps = self.steps.checked_sub(steps).ok_or_else(|| Error::too_large(self.at, what))?;
-        Ok(())
+        self.interrupt.poll(steps, self.at)
     }
 }
 
 /// A pass that recurses.
-pub trait Bounded: Sized {
-    fn budget(&mut self) -> &mut Budget;
+pub trait Bounded<'i>: Sized {
+    fn budget(&mut self) -> &mut Budget<'i>;
 
     #[inline]
     fn deeper<T>(&mut self, run: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {

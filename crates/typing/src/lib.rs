@@ -16,7 +16,7 @@ mod scope;
 mod tree;
 mod type_name;
 
-pub use residua_syntax::{Diagnostic, DiagnosticKind};
+pub use residua_syntax::{Diagnostic, DiagnosticKind, Interrupt};
 pub use type_name::type_name;
 
 use lower::Entry;
@@ -39,22 +39,30 @@ pub struct Checked {
 
 /// Checks a program in the subset of OCaml.
 pub fn check_source(source: &str) -> Result<Checked, Diagnostic> {
-    residua_syntax::parse(source)
-        .and_then(|ast| check(source, &ast, true))
+    check_source_until(source, Interrupt::NEVER)
+}
+
+pub fn check_source_until(source: &str, interrupt: Interrupt) -> Result<Checked, Diagnostic> {
+    residua_syntax::parse(source, interrupt)
+        .and_then(|ast| check(source, &ast, true, interrupt))
         .map_err(|error| error.render(source))
 }
 
 /// Checks a JSON term, which becomes the entry `main`.
 pub fn check_term(json: &str) -> Result<Checked, Diagnostic> {
+    check_term_until(json, Interrupt::NEVER)
+}
+
+pub fn check_term_until(json: &str, interrupt: Interrupt) -> Result<Checked, Diagnostic> {
     let json = &residua_syntax::unescape_ascii(json);
-    residua_syntax::parse_term(json)
-        .and_then(|ast| check(json, &ast, false))
+    residua_syntax::parse_term(json, interrupt)
+        .and_then(|ast| check(json, &ast, false, interrupt))
         .map_err(|error| error.render(json))
 }
 
-fn check(source: &str, ast: &Tree, is_text: bool) -> Result<Checked, Error> {
+fn check(source: &str, ast: &Tree, is_text: bool, interrupt: Interrupt) -> Result<Checked, Error> {
     let infer::Inferred { tables, scope, root, resolution, .. } =
-        infer::infer(ast, Some(prelude::prelude()))?;
+        infer::infer(ast, Some(prelude::prelude()), interrupt)?;
     let values: FxHashMap<_, _> = Entry::strict_values(&tables, root).collect();
     let (mut entries, mut seen) = (Vec::new(), FxHashSet::default());
     for defined in scope.entries().iter().rev().filter(|defined| defined.exported) {
@@ -89,18 +97,22 @@ impl Checked {
 
     /// The monomorphic program that `entry` reaches.
     pub fn program(&self, entry: &str) -> Result<Program, Diagnostic> {
-        self.lower(entry, false)
+        self.program_until(entry, Interrupt::NEVER)
+    }
+
+    pub fn program_until(&self, entry: &str, interrupt: Interrupt) -> Result<Program, Diagnostic> {
+        self.lower(entry, false, interrupt)
     }
 
     /// Like [`Checked::program`] for an entry of any type: it has no `params`, and its type variables are opaque.
     pub fn open_program(&self, entry: &str) -> Result<Program, Diagnostic> {
-        self.lower(entry, true)
+        self.lower(entry, true, Interrupt::NEVER)
     }
 
-    fn lower(&self, name: &str, open: bool) -> Result<Program, Diagnostic> {
+    fn lower(&self, name: &str, open: bool, interrupt: Interrupt) -> Result<Program, Diagnostic> {
         let entry = self.entries.iter().find(|entry| &*entry.name == name).ok_or_else(|| self.no_entry(name));
-        let program =
-            entry.and_then(|entry| lower::lower(&self.tables, self.root, entry, open, self.is_text));
+        let program = entry
+            .and_then(|entry| lower::lower(&self.tables, self.root, entry, open, self.is_text, interrupt));
         program.map_err(|error| error.render(&self.source))
     }
 
@@ -119,7 +131,9 @@ impl Checked {
     /// The top-level declarations of types and exceptions, inside their modules, as source text.
     pub fn declarations(&self) -> String {
         let parse = if self.is_text { residua_syntax::parse } else { residua_syntax::parse_term };
-        parse(&self.source).map(|ast| residua_syntax::declarations(&self.source, &ast)).unwrap_or_default()
+        parse(&self.source, Interrupt::NEVER)
+            .map(|ast| residua_syntax::declarations(&self.source, &ast))
+            .unwrap_or_default()
     }
 
     /// About how much heap this holds.

@@ -7,6 +7,7 @@ use crate::infer::{Inferred, infer};
 use crate::layered::Layered;
 use crate::scope::{Meaning, Namespace, Scope};
 use crate::tree::{CtorId, ModuleId, Tables, VarId};
+use residua_syntax::Interrupt;
 use std::sync::OnceLock;
 
 macro_rules! with_modules {
@@ -38,7 +39,8 @@ pub struct Prelude {
 pub fn prelude() -> &'static Prelude {
     static PRELUDE: OnceLock<Prelude> = OnceLock::new();
     PRELUDE.get_or_init(|| {
-        let checked = residua_syntax::parse(SOURCE).and_then(|ast| infer(&ast, None));
+        let checked = residua_syntax::parse(SOURCE, Interrupt::NEVER)
+            .and_then(|ast| infer(&ast, None, Interrupt::NEVER));
         let Inferred { tables, scope: whole, mut modules, .. } =
             checked.unwrap_or_else(|error| panic!("the prelude is ill-formed:\n{}", error.render(SOURCE)));
         for module in modules.own_keys() {

@@ -76,9 +76,9 @@ impl Inference<'_> {
         let (held, result) = (layouts.latent(shape, Latent::Reach), layouts.part(last, 0, 1));
         self.unsettle(layouts.latent(last, Latent::Shared), shared);
         self.unsettle(escaped, shared);
-        // A residual function takes objects and gives results on the heap.
+        // A residual function takes objects and gives results on the heap, and may raise anything.
         let is_residual = lambda.inlining == Inlining::Residual;
-        for lost in [reach, self.top(result)] {
+        for lost in [reach, self.top(result), raises] {
             self.unsettle(if is_residual { Var::DYNAMIC } else { shared }, lost);
         }
 
@@ -143,6 +143,9 @@ impl Inference<'_> {
                 Meeting::Recursion => ([shared, Var::STATIC, Var::STATIC], Some(shared)),
             };
             self.controlled.extend(under_control);
+            if let Some(repeats) = under_control.filter(|_| self.calls.exited_by_raising.contains(id)) {
+                self.unsettle(self.raises, repeats);
+            }
         }
         for &argument in arguments {
             let given = self.term(argument)?;

@@ -7,7 +7,7 @@
 mod data;
 mod function;
 
-use crate::TooLarge;
+use crate::Stopped;
 use crate::calls::{BinderId, Calls};
 use crate::graph::{Direction, Graph, Mark, Reason, Strength, Var, Why};
 use crate::layout::{Layouts, Shape, Variance};
@@ -18,7 +18,9 @@ use residua_core::{Hint, Program, TermId, TermKind, TypeId};
 use residua_syntax::with_stack;
 use rustc_hash::FxHashMap;
 
-type Result<T> = std::result::Result<T, TooLarge>;
+const STEPS_BETWEEN_POLLS: usize = 50_000;
+
+type Result<T> = std::result::Result<T, Stopped>;
 
 pub struct Inferred {
     pub graph: Graph,
@@ -55,9 +57,18 @@ struct Inference<'a> {
     captured: Vec<Var>,
     /// For the innermost function or `try`: whether it raises, and what.
     raises: Var,
+    interrupted: &'a dyn Fn() -> bool,
+    /// The graph's count of steps at which to ask that next.
+    next_poll: usize,
 }
 
-pub fn infer(program: &Program, layouts: &Layouts, calls: &Calls, is_known: &[bool]) -> Result<Inferred> {
+pub fn infer(
+    program: &Program,
+    layouts: &Layouts,
+    calls: &Calls,
+    is_known: &[bool],
+    interrupted: &dyn Fn() -> bool,
+) -> Result<Inferred> {
     let mut this = Inference {
         program,
         layouts,
@@ -73,6 +84,8 @@ pub fn infer(program: &Program, layouts: &Layouts, calls: &Calls, is_known: &[bo
         controlled: Vec::new(),
         captured: Vec::new(),
         raises: Var::STATIC,
+        interrupted,
+        next_poll: STEPS_BETWEEN_POLLS,
     };
     let mut result = this.term(program.root)?;
     for (position, param) in program.params.iter().enumerate() {
@@ -161,6 +174,12 @@ impl Inference<'_> {
 
     fn term(&mut self, id: TermId) -> Result<Shape> {
         self.graph.spend(1)?;
+        if self.graph.steps() >= self.next_poll {
+            self.next_poll = self.graph.steps() + STEPS_BETWEEN_POLLS;
+            if (self.interrupted)() {
+                return Err(Stopped::Interrupted);
+            }
+        }
         let shape = with_stack(|| self.inside(id))?;
         self.shapes[id] = shape;
         Ok(shape)

@@ -1,6 +1,7 @@
 //! Large programs are analysed, or refused, on a small stack and in bounded time.
 
 use crate::{load, report};
+use residua_analysis::Stopped;
 
 fn on_small_stack(test: impl FnOnce() + Send + 'static) {
     std::thread::Builder::new().stack_size(256 << 10).spawn(test).unwrap().join().unwrap();
@@ -41,5 +42,7 @@ fn a_type_with_too_many_parts_has_one_binding_time() {
 fn too_many_constraints_are_refused() {
     let wide = format!("({})", vec!["d"; 300].join(", "));
     let source = format!("let main (d : int) = let v = {wide} in {} 0", "ignore (Some v);".repeat(6000));
-    assert!(residua_analysis::analyze(&load(&source).1, &[false]).is_err());
+    let program = load(&source).1;
+    let stopped = |interrupted: bool| residua_analysis::analyze(&program, &[false], &|| interrupted).err();
+    assert_eq!((stopped(false), stopped(true)), (Some(Stopped::TooLarge), Some(Stopped::Interrupted)));
 }

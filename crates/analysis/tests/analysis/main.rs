@@ -19,7 +19,7 @@ fn load(source: &str) -> (Checked, Program) {
 
 fn analyze<'p>(program: &'p Program, static_names: &[&str]) -> Analysis<'p> {
     let is_known: Vec<_> = program.params.iter().map(|param| static_names.contains(&&*param.name)).collect();
-    residua_analysis::analyze(program, &is_known).unwrap()
+    residua_analysis::analyze(program, &is_known, &|| false).unwrap()
 }
 
 fn report(source: &str, static_names: &[&str]) -> Result<Report, Diagnostic> {

@@ -154,3 +154,13 @@ fn a_probe_finds_what_is_left() {
     assert!(matches!(verdict(source, &Inputs::new(), Time::Static), Verdict::Holds(_)));
     assert!(matches!(verdict(source, &Inputs::new(), Time::Varying), Verdict::Left(_)));
 }
+
+#[test]
+fn exceptions_from_residual_code_are_not_called_static() {
+    for source in [
+        "let f () = () [@@residual]  let main (d : int) = try f (); d with Failure s -> String.length s + 1",
+        "let main d = try for i = 0 to 50 do if d = i * i then raise Exit done; 0 with Exit -> 1",
+    ] {
+        assert!(matches!(verdict(source, &Inputs::new(), Time::Static), Verdict::Holds(_)), "{source}");
+    }
+}

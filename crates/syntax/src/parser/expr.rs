@@ -37,7 +37,10 @@ fn starts_simple(token: Token) -> bool {
 
 pub(super) fn starts_expr(token: Token) -> bool {
     starts_simple(token)
-        || matches!(token, Let | Fun | Function | Match | Try | If | While | For | Assert | Minus | Plus)
+        || matches!(
+            token,
+            Let | LetOperator | Fun | Function | Match | Try | If | While | For | Assert | Minus | Plus
+        )
 }
 
 impl<'s> Parser<'s, '_> {
@@ -99,6 +102,7 @@ impl<'s> Parser<'s, '_> {
     fn operand(&mut self) -> Result<ExprId> {
         match self.peek() {
             Let => self.let_expr(),
+            LetOperator => self.binding_operators(),
             Fun => self.fun(),
             If => self.conditional(),
             Function | Match | Try | While | For | Assert => self.keyword_expr(),
@@ -120,6 +124,42 @@ impl<'s> Parser<'s, '_> {
         self.close(In, "`in`", start)?;
         let body = self.sequence()?;
         Ok(self.push(Expr::Let(item, body), start))
+    }
+
+    /// `let* a = x and* b = y in e` is `( let* ) (( and* ) x y) (fun (a, b) -> e)`, with `x` evaluated first.
+    #[inline(never)]
+    fn binding_operators(&mut self) -> Result<ExprId> {
+        let operator = self.take();
+        let start = operator.span;
+        let (mut pattern, mut value) = self.operator_binding()?;
+        while self.peek() == AndOperator {
+            let (and, first) = (Path::plain(self.take()), self.tree.patterns[pattern].1);
+            let (next_pattern, next_value) = self.operator_binding()?;
+            pattern = self.push_pattern(Pattern::Tuple(vec![pattern, next_pattern]), first);
+            let span = self.tree.exprs[value].1;
+            let (binder, left) = (
+                self.tree.patterns.push((Pattern::Var(""), span)),
+                self.tree.exprs.push((Expr::Index(0), span)),
+            );
+            let bindings = vec![Binding { pattern: binder, value, inlining: Default::default() }];
+            let item = self.tree.items.push(Item::Let { recursive: false, bindings });
+            let both = self.call(and, vec![left, next_value], span);
+            value = self.push(Expr::Let(item, both), span);
+        }
+        self.close(In, "`in`", start)?;
+        let body = self.sequence()?;
+        let rest = self.push(Expr::Function(vec![Case { pattern, guard: None, body }]), start);
+        Ok(self.call(Path::plain(operator), vec![value, rest], start))
+    }
+
+    /// `x` alone stands for `x = x`.
+    fn operator_binding(&mut self) -> Result<(PatternId, ExprId)> {
+        if self.peek() == Lower && matches!(self.ahead(1), In | AndOperator) {
+            let name = self.take();
+            let pattern = self.push_pattern(Pattern::Var(name.text), name.span);
+            return Ok((pattern, self.push(Expr::Var(Path::plain(name)), name.span)));
+        }
+        self.binding(Default::default()).map(|binding| (binding.pattern, binding.value))
     }
 
     fn keyword(&mut self) -> Result<Span> {

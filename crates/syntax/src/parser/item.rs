@@ -151,7 +151,7 @@ impl<'s> Parser<'s, '_> {
         }
     }
 
-    fn binding(&mut self, inlining: Inlining) -> Result<Binding> {
+    pub(super) fn binding(&mut self, inlining: Inlining) -> Result<Binding> {
         let inlining = self.inlining(Attribute, inlining)?;
         let (start, named) = (self.span(), self.value_name_length());
         let ends_at = named.map(|length| self.at + length);

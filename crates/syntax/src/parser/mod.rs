@@ -7,12 +7,12 @@ mod types;
 
 use crate::ast::{Constant, Name, Path, Tree, TypeExprId};
 use crate::lexer::{Token, excluded_feature, program_text, tokenize};
-use crate::{Error, MAX_BRACKETS, MAX_DEPTH, Result, Span, literal, with_stack};
+use crate::{Error, Interrupt, MAX_BRACKETS, MAX_DEPTH, Result, Span, literal, with_stack};
 
 /// Parses a whole program.
-pub fn parse(source: &str) -> Result<Tree<'_>> {
+pub fn parse<'s>(source: &'s str, interrupt: Interrupt) -> Result<Tree<'s>> {
     let mut tree = Tree::default();
-    parse_items(source, program_text(source), &mut tree)?;
+    parse_items(source, program_text(source), &mut tree, interrupt)?;
     Ok(tree)
 }
 
@@ -21,16 +21,22 @@ pub fn parse_type<'s>(
     source: &'s str,
     within: std::ops::Range<usize>,
     tree: &mut Tree<'s>,
+    interrupt: Interrupt,
 ) -> Result<TypeExprId> {
-    let mut parser = Parser::new(source, within, tree)?;
+    let mut parser = Parser::new(source, within, tree, interrupt)?;
     let ty = parser.type_expr()?;
     parser.expect(Token::Eof, "the end of the type")?;
     Ok(ty)
 }
 
 /// Parses the items at `source[within]` as the top level of `tree`.
-pub fn parse_items<'s>(source: &'s str, within: std::ops::Range<usize>, tree: &mut Tree<'s>) -> Result<()> {
-    let mut parser = Parser::new(source, within, tree)?;
+pub fn parse_items<'s>(
+    source: &'s str,
+    within: std::ops::Range<usize>,
+    tree: &mut Tree<'s>,
+    interrupt: Interrupt,
+) -> Result<()> {
+    let mut parser = Parser::new(source, within, tree, interrupt)?;
     let count = parser.tokens.len().min(1 << 16);
     parser.tree.exprs.reserve(count);
     parser.tree.patterns.reserve(count / 3);
@@ -45,11 +51,18 @@ struct Parser<'s, 't> {
     depth: u32,
     brackets: u32,
     tree: &'t mut Tree<'s>,
+    interrupt: Interrupt<'t>,
 }
 
 impl<'s, 't> Parser<'s, 't> {
-    fn new(source: &'s str, within: std::ops::Range<usize>, tree: &'t mut Tree<'s>) -> Result<Self> {
-        Ok(Self { source, tokens: tokenize(source, within)?, at: 0, depth: 0, brackets: 0, tree })
+    fn new(
+        source: &'s str,
+        within: std::ops::Range<usize>,
+        tree: &'t mut Tree<'s>,
+        interrupt: Interrupt<'t>,
+    ) -> Result<Self> {
+        let tokens = tokenize(source, within, interrupt)?;
+        Ok(Self { source, tokens, at: 0, depth: 0, brackets: 0, tree, interrupt })
     }
 
     fn peek(&self) -> Token {
@@ -121,6 +134,7 @@ impl<'s, 't> Parser<'s, 't> {
         if self.depth >= MAX_DEPTH {
             return Err(Error::too_deep(self.span(), MAX_DEPTH));
         }
+        self.interrupt.poll(4, self.span())?;
         self.depth += 1;
         let result = with_stack(|| parse(self));
         self.depth -= 1;
@@ -199,7 +213,7 @@ impl<'s, 't> Parser<'s, 't> {
             (
                 LParen,
                 Equal | Star | Minus | Plus | OrElse | AndAlso | Comparison | Concatenation | Sum | Product
-                | Power | Prefix | Assign,
+                | Power | Prefix | Assign | LetOperator | AndOperator,
             ) if self.ahead(2) == RParen => Some(3),
             _ => None,
         }

@@ -133,8 +133,10 @@ impl<'s> Parser<'s, '_> {
     }
 
     fn character(&mut self) -> Result<u8> {
-        let error = self.unexpected("a character");
-        if let Some(Constant::Char(byte)) = self.constant()? { Ok(byte) } else { Err(error) }
+        match self.peek() {
+            Char if let Some(Constant::Char(byte)) = self.constant()? => Ok(byte),
+            _ => Err(self.unexpected("a character")),
+        }
     }
 
     /// `C`, `M.C` or `M.(p)`.

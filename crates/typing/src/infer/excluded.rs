@@ -55,7 +55,31 @@ pub fn feature(module: Option<&str>, namespace: Namespace, name: &str) -> Option
         (Some(_), Namespace::Value, _) if starts(&["to_seq", "of_seq", "add_seq", "replace_seq"]) => {
             SEQUENCES
         }
-        (Some("String"), Namespace::Value, "starts_with" | "ends_with") => "labelled arguments",
+        (Some("String" | "Bytes"), Namespace::Value, "starts_with" | "ends_with")
+        | (Some("Result" | "Either"), Namespace::Value, "equal" | "compare")
+        | (Some("Either"), Namespace::Value, "map" | "fold" | "iter" | "for_all") => "labelled arguments",
+        (Some("String" | "Bytes" | "Buffer"), Namespace::Value, _)
+            if name.contains("_int32_") || name.contains("_int64_") =>
+        {
+            "`int32` and `int64` values"
+        }
+        (Some("Buffer"), Namespace::Value, _) if name.starts_with("add_utf_") => "the functions of `Uchar`",
+        (None | Some("Float"), Namespace::Value, "acosh" | "asinh" | "atanh")
+        | (Some("Float"), Namespace::Value, "fma" | "cbrt" | "exp2" | "erf" | "erfc")
+        | (Some("Float"), Namespace::Module, "Array")
+        | (Some("Buffer"), Namespace::Value, "add_substitute")
+        | (
+            Some("Hashtbl"),
+            Namespace::Value,
+            "stats" | "randomize" | "rebuild" | "seeded_hash" | "hash_param",
+        )
+        | (None, Namespace::Value, "__LOC__" | "__FILE__" | "__LINE__" | "__MODULE__" | "__POS__") => {
+            return Some(format!("uses of `{name}`"));
+        }
+        (Some("Char" | "String" | "Bytes"), Namespace::Value, "lowercase" | "uppercase")
+        | (Some("String" | "Bytes"), Namespace::Value, "capitalize" | "uncapitalize") => {
+            return Some(format!("Latin-1 functions, unlike `{name}_ascii`,"));
+        }
         _ => return None,
     };
     Some(feature.into())

@@ -70,6 +70,7 @@ impl<'s> Checker<'_, 's> {
     pub(super) fn expr(&mut self, id: ExprId, expected: Ty) -> Result<NodeId> {
         let &(ref expr, span) = &self.ast.exprs[id];
         self.budget.at = span;
+        self.budget.spend(4, "it has too many expressions")?;
         // The forms that come in long chains have their own small frames.
         match expr {
             Expr::Var(_) | Expr::Index(_) => {
@@ -152,6 +153,9 @@ impl<'s> Checker<'_, 's> {
             Expr::Var(_) => self.variable(function)?,
             _ => self.infer(function)?,
         };
+        if let Some((function, argument)) = self.piped(function, arguments) {
+            return self.deeper(|this| this.application(function, &[argument], expected, span));
+        }
         let mut ty = self.tables.nodes[function].ty;
         let mut parameters = Arguments::new();
         for (given, &argument) in arguments.iter().enumerate() {
@@ -170,6 +174,24 @@ impl<'s> Checker<'_, 's> {
         let arguments = arguments.collect::<Result<_>>()?;
         self.require(ty, expected, span)?;
         Ok(self.node(NodeKind::Apply(function, arguments), ty, span))
+    }
+
+    /// OCaml checks `f @@ x`, and `x |> f` unless `f` needs a type to be checked against, as `f x`.
+    fn piped(&self, operator: NodeId, arguments: &[ExprId]) -> Option<(ExprId, ExprId)> {
+        let NodeKind::Var(var) = self.tables.nodes[operator].kind else { return None };
+        let stands_alone = |id: ExprId| {
+            matches!(
+                self.ast.exprs[id].0,
+                Expr::Var(_) | Expr::Apply(..) | Expr::Field(..) | Expr::Annotated(..)
+            )
+        };
+        match (&self.tables.vars[var].kind, arguments) {
+            (VarKind::Intrinsic(Intrinsic::Pipe), &[argument, function]) if stands_alone(function) => {
+                Some((function, argument))
+            }
+            (VarKind::Intrinsic(Intrinsic::Apply), &[function, argument]) => Some((function, argument)),
+            _ => None,
+        }
     }
 
     #[cold]

@@ -1,6 +1,7 @@
 //! Definitions: `let`, modules, and where generalisation happens.
 
 use super::Checker;
+use super::recursive::Member;
 use crate::budget::Bounded;
 use crate::intrinsic::Intrinsic;
 use crate::scope::{Meaning, Namespace, Scope};
@@ -121,6 +122,7 @@ impl<'s> Checker<'_, 's> {
         bindings: &mut Vec<Binding>,
     ) -> Result<()> {
         let (top_level, first_bound) = (!self.in_expression, self.bound.len());
+        let first_node = self.tables.nodes.len();
         self.in_expression = true;
         self.level += 1;
         let mut typed = SmallVec::<[(PatId, Ty, std::ops::Range<usize>); 1]>::new();
@@ -144,23 +146,26 @@ impl<'s> Checker<'_, 's> {
 
         // Definitions may share a variable, which none can generalise unless all can.
         for ((pattern, ty, _), &value) in typed.iter().zip(&values) {
-            if !self.generalises(*pattern, value) {
+            if !self.generalises(*pattern, value, recursive) {
                 self.settle(*ty, false)?;
             }
         }
+        let mut recursive_values = Vec::new();
         for ((definition, (pattern, ty, bound)), value) in definitions.iter().zip(typed).zip(values) {
             let purity = self.tables.nodes[value].purity;
-            let polymorphic = self.generalises(pattern, value) && self.settle(ty, true)?;
+            let polymorphic = self.generalises(pattern, value, recursive) && self.settle(ty, true)?;
             match self.tables.variable(pattern) {
                 Some(var) if recursive && matches!(self.tables.nodes[value].kind, NodeKind::Function(_)) => {
                     self.defer(var, self.bound[first_bound].1, value, definition.inlining, polymorphic);
                 }
-                _ if recursive => {
-                    return Err(Error::unsupported(
-                        self.tables.nodes[value].span,
-                        "recursive values other than functions",
-                    )
-                    .help("`let rec` must define each name by `fun` or `function`, or give it parameters"));
+                Some(var) if recursive => {
+                    recursive_values.push(Member { var, value, inlining: definition.inlining });
+                }
+                None if recursive => {
+                    let span = self.ast.patterns[definition.pattern].1;
+                    return Err(
+                        Error::typing(span, "`let rec` can only define names").label("expected a name")
+                    );
                 }
                 Some(var)
                     if purity == Purity::Value
@@ -173,7 +178,15 @@ impl<'s> Checker<'_, 's> {
                 _ => bindings.push(Binding::Strict(pattern, value)),
             }
         }
-        if recursive {
+        if !recursive_values.is_empty() {
+            let members = self.bound[first_bound..].iter().map(|(_, var)| *var).collect();
+            self.define_values(
+                (self.bound[first_bound].1, members),
+                &recursive_values,
+                first_node,
+                bindings,
+            )?;
+        } else if recursive {
             bindings.push(Binding::OnDemand { group: self.bound[first_bound].1, recursive });
         } else {
             self.introduce(first_bound..self.bound.len())?;
@@ -182,11 +195,21 @@ impl<'s> Checker<'_, 's> {
         Ok(())
     }
 
-    fn generalises(&self, pattern: PatId, value: NodeId) -> bool {
-        self.tables.nodes[value].purity == Purity::Value && self.tables.pats[pattern].passive
+    fn generalises(&self, pattern: PatId, value: NodeId, recursive: bool) -> bool {
+        match &self.tables.nodes[value] {
+            node if recursive => matches!(node.kind, NodeKind::Function(_)),
+            node => node.purity == Purity::Value && self.tables.pats[pattern].passive,
+        }
     }
 
-    fn defer(&mut self, var: VarId, group: VarId, value: NodeId, inlining: Inlining, polymorphic: bool) {
+    pub(super) fn defer(
+        &mut self,
+        var: VarId,
+        group: VarId,
+        value: NodeId,
+        inlining: Inlining,
+        polymorphic: bool,
+    ) {
         let group = (self.in_expression || self.prelude.is_some()).then_some(group);
         self.tables.vars[var].kind = VarKind::OnDemand { group, value, inlining };
         self.tables.vars[var].polymorphic = polymorphic;

@@ -11,6 +11,7 @@ mod mismatch;
 mod names;
 mod pattern;
 mod record;
+mod recursive;
 mod unify;
 
 pub use names::nearest;
@@ -23,7 +24,7 @@ use crate::tree::{ModuleId, NodeId, NodeKind, Tables, Ty, VarId};
 use cranelift_entity::SecondaryMap;
 use cranelift_entity::packed_option::PackedOption;
 use residua_syntax::ast::{ExprId, PatternId, Tree};
-use residua_syntax::{Result, Span};
+use residua_syntax::{Interrupt, Result, Span};
 use rustc_hash::FxHashMap;
 
 pub struct Inferred<'s> {
@@ -44,7 +45,11 @@ pub struct Resolution {
 }
 
 /// Checks a program, or the prelude itself if there is none yet.
-pub fn infer<'s>(ast: &Tree<'s>, prelude: Option<&'static Prelude>) -> Result<Inferred<'s>> {
+pub fn infer<'s>(
+    ast: &Tree<'s>,
+    prelude: Option<&'static Prelude>,
+    interrupt: Interrupt,
+) -> Result<Inferred<'s>> {
     let mut checker = Checker {
         ast,
         prelude,
@@ -52,7 +57,7 @@ pub fn infer<'s>(ast: &Tree<'s>, prelude: Option<&'static Prelude>) -> Result<In
             .map_or_else(Tables::default, |it| it.tables.extend(ast.exprs.len(), ast.patterns.len())),
         scope: Scope::with_capacity(64),
         modules: prelude.map_or_else(Layered::default, |prelude| prelude.modules.extend(0)),
-        budget: Budget::default(),
+        budget: Budget::new(interrupt),
         level: 0,
         in_expression: false,
         module_path: String::new(),
@@ -88,7 +93,7 @@ struct Checker<'a, 's> {
     tables: Tables,
     scope: Scope<'s>,
     modules: Layered<'s, ModuleId, Scope<'s>>,
-    budget: Budget,
+    budget: Budget<'a>,
     /// How many `let` values are being checked.
     level: u32,
     in_expression: bool,
@@ -107,8 +112,8 @@ struct Checker<'a, 's> {
     pending: Vec<(Ty, Ty)>,
 }
 
-impl Bounded for Checker<'_, '_> {
-    fn budget(&mut self) -> &mut Budget {
+impl<'a> Bounded<'a> for Checker<'a, '_> {
+    fn budget(&mut self) -> &mut Budget<'a> {
         &mut self.budget
     }
 }

@@ -7,6 +7,7 @@ use crate::type_name;
 use residua_core::types::exn;
 use residua_core::{Binary, Prim, TermId, TermKind, Type, TypeId, Unary};
 use residua_syntax::{Error, Result};
+use rustc_hash::FxHashSet;
 
 fn result_type(relation: Relation) -> TypeId {
     if relation.is_boolean() { TypeId::BOOL } else { TypeId::INT }
@@ -25,12 +26,7 @@ impl Lowerer<'_> {
             (Type::Float, Relation::Equivalent) => self.call_helper("_equivalent_floats", &operands, result),
             (Type::Float, Relation::Compare) => self.call_helper("_compare_floats", &operands, result),
             (Type::Float, Relation::Order) => self.call_helper("_order_floats", &operands, result),
-            (Type::Array(_), Relation::Equal) => self.call_helper("_equal_arrays", &operands, result),
-            (Type::Array(_), Relation::Equivalent) => {
-                self.call_helper("_equivalent_arrays", &operands, result)
-            }
-            (Type::Array(_), Relation::Compare) => self.call_helper("_compare_arrays", &operands, result),
-            (Type::Array(_), Relation::Order) => self.call_helper("_order_arrays", &operands, result),
+            (Type::Array(_), _) => self.relate_arrays(relation, left, right),
             (Type::String | Type::Bytes, _) if relation.is_boolean() => {
                 self.prim(Prim::TextEqual, &operands, result)
             }
@@ -50,6 +46,48 @@ impl Lowerer<'_> {
             }
             _ => self.call_global(Source::Relation(relation), &operands, result),
         }
+    }
+
+    fn relate_arrays(&mut self, relation: Relation, left: TermId, right: TermId) -> Result<TermId> {
+        let helper = match relation {
+            Relation::Equal => "_equal_arrays",
+            Relation::Equivalent => "_equivalent_arrays",
+            Relation::Compare => "_compare_arrays",
+            Relation::Order => "_order_arrays",
+        };
+        let mut lets = Lets::new();
+        let (right, left) = (self.atom(right, &mut lets), self.atom(left, &mut lets));
+        let operands = self.vars(&[left, right])?;
+        let by_elements = self.call_helper(helper, &operands, result_type(relation))?;
+        self.unless_same(relation, left, right, by_elements).and_then(|term| self.lets(&lets, term))
+    }
+
+    /// `compare` does not look into an object that is on both sides. That shows where looking would never end
+    /// or would meet a function.
+    fn unless_same(&mut self, relation: Relation, left: Local, right: Local, look: TermId) -> Result<TermId> {
+        let is_total = matches!(relation, Relation::Compare | Relation::Equivalent);
+        if !is_total || !self.holds_itself_or_function(self.locals[left].ty)? {
+            return Ok(look);
+        }
+        let same = self.vars(&[left, right]).and_then(|both| self.prim(Prim::Same, &both, TypeId::BOOL))?;
+        let equal = self.scalar(relation.is_boolean().into(), result_type(relation))?;
+        self.branch(same, equal, look)
+    }
+
+    fn holds_itself_or_function(&mut self, ty: TypeId) -> Result<bool> {
+        let (mut pending, mut seen) = (vec![ty], FxHashSet::default());
+        while let Some(outer) = pending.pop() {
+            let types = &self.types.core;
+            let fields = types.constructors(outer).iter().flat_map(|it| &it.fields).map(|field| field.ty);
+            for part in fields.chain(types.element(outer)) {
+                self.budget.spend(2, "its types grow too much")?;
+                if part == ty || matches!(types[part], Type::Fun(..)) {
+                    return Ok(true);
+                }
+                pending.extend((!part.is_scalar() && seen.insert(part)).then_some(part));
+            }
+        }
+        Ok(false)
     }
 
     pub(super) fn not_at_type(&self, operations: &str, ty: TypeId) -> Error {
@@ -165,7 +203,14 @@ impl Lowerer<'_> {
                 }
             });
         }
-        rest.map_or_else(|| self.scalar(relation.is_boolean().into(), result_type(relation)), Ok)
+        let ty = self.locals[left].ty;
+        match rest {
+            Some(look) if self.types.core.constructors(ty)[tag as usize].is_mutable() => {
+                self.unless_same(relation, left, right, look)
+            }
+            Some(look) => Ok(look),
+            None => self.scalar(relation.is_boolean().into(), result_type(relation)),
+        }
     }
 
     /// By tag. OCaml puts a variant's constant constructors first. It puts constant exceptions last, the

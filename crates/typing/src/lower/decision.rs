@@ -108,9 +108,9 @@ struct Row {
 
 type Pending = SmallVec<[(PartId, PatId); 4]>;
 
-struct Builder<'a> {
+struct Builder<'a, 'i> {
     tables: &'a Tables,
-    budget: &'a mut Budget,
+    budget: &'a mut Budget<'i>,
     arms: &'a [Arm],
     parts: PrimaryMap<PartId, Part>,
     part_ids: FxHashMap<Part, PartId>,
@@ -120,13 +120,13 @@ struct Builder<'a> {
     limit: usize,
 }
 
-impl Bounded for Builder<'_> {
-    fn budget(&mut self) -> &mut Budget {
+impl<'i> Bounded<'i> for Builder<'_, 'i> {
+    fn budget(&mut self) -> &mut Budget<'i> {
         self.budget
     }
 }
 
-impl Builder<'_> {
+impl Builder<'_, '_> {
     fn compile(&mut self, patterns: &[(usize, PatId)]) -> Result<DecisionId> {
         let start = self.decisions.len();
         let boundaries = (1..patterns.len()).filter(|&at| patterns[at - 1].0 != patterns[at].0);

@@ -1,11 +1,12 @@
 //! Entries: their parameters, the types they may have, and the whole program around one.
 
 use super::Lowerer;
+use crate::budget::Budget;
 use crate::tree::{Binding, DeclId, GENERIC, NodeId, NodeKind, Tables, Ty, TyNode, VarId, VarKind};
 use crate::type_name::{Namer, variable_name};
 use cranelift_entity::{EntityRef, PrimaryMap};
 use residua_core::{Name, Param, Program, TermId, TermKind, Type, TypeId};
-use residua_syntax::{Error, Result, Span};
+use residua_syntax::{Error, Interrupt, Result, Span};
 use rustc_hash::FxHashSet;
 
 /// A top-level definition that callers can name.
@@ -58,10 +59,17 @@ impl Entry {
 }
 
 /// The program under `root` with this entry. If it is `open`, the entry may have any type.
-pub fn lower(tables: &Tables, root: NodeId, entry: &Entry, open: bool, has_spans: bool) -> Result<Program> {
+pub fn lower(
+    tables: &Tables,
+    root: NodeId,
+    entry: &Entry,
+    open: bool,
+    has_spans: bool,
+    interrupt: Interrupt,
+) -> Result<Program> {
     let mut lowerer = Lowerer {
         tables,
-        budget: Default::default(),
+        budget: Budget::new(interrupt),
         types: Default::default(),
         terms: PrimaryMap::with_capacity(1024),
         locals: PrimaryMap::with_capacity(256),

@@ -17,8 +17,11 @@ impl Lowerer<'_> {
     /// The constructors of a data type, once it is known to hash as it does in OCaml.
     fn hashable_constructors(&self, ty: TypeId) -> Result<usize> {
         let is_abstract = self.types.decl(ty).is_some_and(|decl| self.tables.decls[decl].is_abstract);
+        let is_laid_out_otherwise = |name: &str| is_abstract && matches!(name, "int64" | "Buffer.t");
         match self.types.core.data(ty) {
-            Some(data) if data.kind != DataKind::Exn && !is_abstract => Ok(data.constructors.len()),
+            Some(data) if data.kind != DataKind::Exn && !is_laid_out_otherwise(&data.name) => {
+                Ok(data.constructors.len())
+            }
             _ => Err(self.not_at_type("hashes", ty)),
         }
     }
@@ -82,6 +85,10 @@ impl Lowerer<'_> {
             Type::Bytes => "_bytes_shape",
             Type::Array(TypeId::FLOAT) => "_float_array_shape",
             Type::Array(_) => "_array_shape",
+            // OCaml hashes the address of its code, so any number will do.
+            Type::Fun(..) => {
+                return self.int(0).and_then(|zero| self.call_helper("_int_shape", &[zero], shape));
+            }
             _ if ty.is_scalar() => {
                 return self.word(value).and_then(|word| self.call_helper("_int_shape", &[word], shape));
             }

@@ -32,7 +32,7 @@ type Lets = smallvec::SmallVec<[(Local, TermId); 2]>;
 
 struct Lowerer<'t> {
     tables: &'t Tables,
-    budget: Budget,
+    budget: Budget<'t>,
     types: types::TypeTable,
     terms: PrimaryMap<TermId, Term>,
     locals: PrimaryMap<Local, Binder>,
@@ -48,8 +48,8 @@ struct Lowerer<'t> {
     arity: usize,
 }
 
-impl Bounded for Lowerer<'_> {
-    fn budget(&mut self) -> &mut Budget {
+impl<'t> Bounded<'t> for Lowerer<'t> {
+    fn budget(&mut self) -> &mut Budget<'t> {
         &mut self.budget
     }
 }

@@ -89,6 +89,9 @@ fn type_errors() {
         "let main b = (Buffer.create 1)._used",
         "let main s = Bytes._found s",
         "let main x = try x with exception Exit -> 1",
+        "let rec (a, b) = (1, 2)",
+        "let main x = let* y = x in y",
+        "let main l = l |> List.map succ |> String.concat \",\"",
     ];
     rejected_by_both("type_errors", DiagnosticKind::Type, &sources);
 }
@@ -153,12 +156,14 @@ fn every_excluded_feature_is_named_and_pointed_at() {
         ("polymorphic recursion", "let rec f : §'a. 'a -> int = fun x -> f (x, x)"),
         ("polymorphic recursion", "let rec f : §type a. a -> int = fun x -> 1"),
         ("polymorphic recursion", "type t = { f : §'a. 'a -> 'a }"),
-        ("binding operators", "let main x = §let* y = x in y"),
-        ("binding operators", "let ( §let* ) = Option.bind"),
         ("extensible variants", "type t = §.."),
         ("extensible variants", "type exn §+= E"),
         ("external", "external §f : int -> int = \"add\""),
-        ("recursive values", "let rec ones = §1 :: ones"),
+        ("recursive values", "let rec ones = 1 :: §ones"),
+        ("recursive values", "let rec a = (1, §b) and b = Some (fun () -> fst a)"),
+        ("recursive values", "let rec f = §Fun.id (fun x -> f x)"),
+        ("recursive values", "let rec f = §let n = f 1 in fun x -> x + n"),
+        ("`cbrt`", "let main x = §Float.cbrt x"),
         ("`Seq`", "let main l = §List.to_seq l"),
         ("`Random`", "let main n = §Random.int n"),
         ("`int64`", "let n = §1L"),

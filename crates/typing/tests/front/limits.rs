@@ -2,6 +2,7 @@
 
 use crate::support::{compile, run};
 use residua_typing::DiagnosticKind::{self, Nesting, ProgramSize};
+use residua_typing::{Diagnostic, Interrupt, check_source, check_source_until, check_term_until};
 
 fn on_small_stack(test: impl FnOnce() + Send + 'static) {
     std::thread::Builder::new().stack_size(256 << 10).spawn(test).unwrap().join().unwrap();
@@ -118,4 +119,27 @@ fn explosions_are_a_limit() {
             assert_eq!(limit(&source), ProgramSize, "{}", &source[..40]);
         }
     });
+}
+
+#[test]
+fn every_phase_can_be_interrupted() {
+    let source = format!("let main x = [{}]", "x + 1; ".repeat(30_000));
+    let term = format!(r#"{{"list": [{}]}}"#, repeat(30_000, ", ", |_| r#"{"int": 1}"#.into()));
+    let checked = check_source(&source).unwrap();
+    let phases: [&dyn Fn(Interrupt) -> Option<Diagnostic>; 3] = [
+        &|interrupt| check_source_until(&source, interrupt).err(),
+        &|interrupt| check_term_until(&term, interrupt).err(),
+        &|interrupt| checked.program_until("main", interrupt).err(),
+    ];
+    for phase in phases {
+        let stop_at = |last: u32| {
+            let polls = std::cell::Cell::new(0);
+            let error = phase(Interrupt::new(&|| polls.replace(polls.get() + 1) >= last));
+            (error.map(|error| error.kind), polls.get())
+        };
+        let (None, polls @ 10..) = stop_at(u32::MAX) else { panic!("too few polls") };
+        for last in [0, polls / 2, polls - 1] {
+            assert_eq!(stop_at(last), (Some(DiagnosticKind::Time), last + 1));
+        }
+    }
 }

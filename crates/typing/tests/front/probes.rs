@@ -61,7 +61,7 @@ macro_rules! probes {
     )*};
 }
 
-probes!(syntax, types, patterns, effects, numbers, lists, text, containers);
+probes!(syntax, types, patterns, effects, numbers, lists, text, containers, recursion);
 
 /// A function of the prelude that OCaml lacks, or types less generally, would let through a program that
 /// OCaml rejects.

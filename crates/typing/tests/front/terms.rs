@@ -72,7 +72,7 @@ fn errors() {
         r#"{"prim": ["+", {"int": 1}, {"float": 1}]}"#,
         r#"{"lam": {"var": 0}}"#,
         r#"{"annot": [{"int": 1}, "int ->"]}"#,
-        r#"{"fix": {"int": 1}}"#,
+        r#"{"fix": {"var": 0}}"#,
         r#"{"declare": ["let x = 1", {"int": 1}]}"#,
         r#"{"list": [{"int": 1}"#,
     ];

@@ -17,3 +17,5 @@ let floats = [ 0.; -0.; 2.5; -2.5; 3.5; 1e-310; 1e300; infinity; neg_infinity ]
 ? (Option.(map succ (some 1), join (Some None) = Some 1, to_list (Some 1), compare Int.compare None (Some 1), equal ( = ) (None : int option) None), attempt Option.get (None : int option))
 ? Result.(map succ (Ok 1 : (int, int) t), map_error succ (Error 1 : (int, int) t), to_option (bind (Ok 1) error) = Some 1, attempt get_ok (Error 1 : (int, int) t), attempt get_error (Ok 1 : (int, int) t))
 ? Fun.(id 1, const 1 2, flip ( - ) 1 5, negate (( = ) 1) 2)
+? List.map (fun x -> (Float.succ x, Float.pred x, Float.next_after x 1.)) [ 0.; -0.; 1.; -1.; 0x1p-1074; -0x1p-1074; max_float; infinity; neg_infinity ]
+? (Float.is_infinite neg_infinity, Float.is_infinite nan, Float.is_nan (Float.succ nan), Float.min_max_num nan 1., Float.hash 1.5)

@@ -18,3 +18,8 @@ let s = "Hello, world"
   Buffer.clear b; Buffer.add_char b 'z'; (before, Buffer.to_bytes b)
 ? let b = Buffer.create 9 in
   Buffer.[ fails (fun () -> nth b 0); fails (fun () -> sub b 0 1); fails (fun () -> truncate b 1); fails (fun () -> add_substring b s 12 1); fails (fun () -> add_subbytes b Bytes.empty 0 1) ]
+? let b = Bytes.of_string "ab,\n,c" in
+  Bytes.(split_on_char ',' b, escaped b, capitalize_ascii b, rindex_from b 3 ',', rindex_from_opt b 1 ',', contains_from b 5 ',', rcontains_from b 2 ',', get_uint16_ne b 0)
+? String.rcontains_from "abc" 3 'a'
+? let b = Buffer.create 1 and target = Bytes.make 4 '.' in Buffer.add_string b "abc"; Buffer.blit b 1 target 1 2; target
+? Buffer.blit (Buffer.create 9) 0 (Bytes.create 4) 0 1
