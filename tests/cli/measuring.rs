@@ -23,7 +23,8 @@ fn bench_says_when_specializing_pays() {
     );
     let figures = shell.json("residua bench hash.ml --static n=20000 --arg x=1 --json");
     assert!(figures["speedup"].as_f64() > Some(2.0) && figures["break_even_calls"].is_u64(), "{figures}");
-    shell.fails("residua bench hash.ml --static n=1", &["x"]);
+    shell.fails("residua bench hash.ml --static n=1", &["--arg x="]);
+    shell.fails("residua bench hash.ml --arg n=1 --arg x=1", &["--static"]);
 }
 
 #[test]
@@ -59,7 +60,8 @@ fn at_a_fixed_rate_a_stall_counts_for_every_request_that_it_delayed() {
     let daemon = Daemon::start(&[]);
     let shell = Shell::beside(&daemon);
     let report = std::thread::scope(|scope| {
-        let load = scope.spawn(|| shell.json("residua load --connections 1 --rate 100 --duration 4 --json"));
+        let load =
+            scope.spawn(|| shell.json("residua load --connections 1 --rate 100 --duration 4000ms --json"));
         eventually("the load has begun", || daemon.metric("calls_total") > 0);
         daemon.process.signal(Signal::STOP);
         std::thread::sleep(Duration::from_secs(4));

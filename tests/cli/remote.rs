@@ -41,8 +41,9 @@ fn the_daemons_errors_and_views_are_printed() {
     shell.fails("residua specialize bad.ml", &["bad.ml:2:8", "float"]);
     shell.fails("residua call 123 --socket residua.sock", &["handle"]);
     shell.fails("residua call $(residua specialize spin.ml) --arg n=-1 --timeout-ms 30", &["30 ms"]);
-    assert_eq!(
-        shell.output("residua specialize spin.ml --show ocaml"),
-        shell.output("residua run spin.ml --show ocaml")
-    );
+    shell.fails(&format!("residua ping --address tcp://{}", daemon.http), &["write http://"]);
+    shell.fails(&format!("residua ping --address http://{}", daemon.tcp), &["takes JSON lines"]);
+    let residual = shell.output("residua run spin.ml --show ocaml");
+    assert_eq!(shell.output("residua specialize spin.ml --show ocaml"), residual);
+    assert_eq!(shell.output("residua inspect $(residua specialize spin.ml)"), residual);
 }

@@ -42,6 +42,11 @@ fn json_rows_are_arrays_or_objects_on_lines_or_in_an_array() {
     for (name, rows) in lines.chain(documents.map(|rows| ("rows.json", rows.into()))) {
         assert_eq!(with_rows(name, rows).output(&format!("residua run price.ml --rows {name}")), PRICED);
     }
+    let spread = |row: &str| format!("{:#}\n", row.parse::<Value>().unwrap());
+    for laid_out in [spread(&format!("[{first},{second}]")), spread(second) + &spread(second)] {
+        let output = with_rows("rows", laid_out).output("residua run price.ml --rows - < rows");
+        assert_eq!(output.lines().nth(1), PRICED.lines().nth(1));
+    }
     assert_eq!(Shell::new().output("seq 3 | residua run power.ml --static n=2 --rows -"), "1\n4\n9");
     assert_eq!(Shell::new().output("residua run power.ml --rows '[[2, 3], [3, 2]]'"), "9\n8");
 }
@@ -64,12 +69,14 @@ fn a_row_that_fails_prints_null_and_is_reported_with_its_line() {
     for table in [table.to_owned(), table.replace('\n', "\r\n")] {
         shell.write("rows.csv", table);
         let words =
-            ["rows.csv:4: ", "Division_by_zero", "rows.csv:5: column `b`", ":6: ", ":7: ", "4 of 6 rows"];
+            ["rows.csv:4: ", "Division_by_zero", "rows.csv:5: column `b`", ":6: ", ":7: b: ", "4 of 6 rows"];
         assert_eq!(
             shell.fails("residua run divide.ml --rows rows.csv", &words),
             "2\nnull\nnull\nnull\nnull\n4"
         );
     }
+    shell.write("rows.csv", "Title\n\nnote,a,b\n\"two\nlines\",1,0\n  \n,1,0");
+    shell.fails("residua run divide.ml --rows rows.csv", &[":4: ", ":7: ", "2 of 2 rows"]);
     shell.write("rows.jsonl", "[6,3]\n[6,\n{\"a\":1}\n[8,2]\n");
     let words = ["rows.jsonl:2: not JSON", "rows.jsonl:3: ", "`b`"];
     assert_eq!(shell.fails("residua run divide.ml --rows rows.jsonl", &words), "2\nnull\nnull\n4");

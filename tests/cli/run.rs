@@ -9,6 +9,7 @@ fn any_split_of_the_inputs_prints_the_result_as_json() {
     for script in [
         "residua run power.ml --static n=3 --arg x=2",
         "residua run power.ml -a n=3 -a x=2",
+        "residua eval power.ml --static n=3 --arg x=2",
         "residua run power.ml --static @both.json",
         r#"residua run power.ml --arg '{"x": 2}' --arg n=@three.json"#,
         "echo 2 | residua run power.ml --static n=3 --arg x=-",
@@ -63,7 +64,9 @@ fn errors_go_to_stderr_and_name_their_cause() {
         ("typo.ml", &["typo.ml:2:3", "cuont + 1", "count"][..]),
         ("missing.ml", &["missing.ml", "No such file"]),
         ("power.ml --entry mian", &["mian", "main"]),
-        ("power.ml --static n=3", &["x"]),
+        ("power.ml --static n=3", &["--arg x=VALUE"]),
+        ("power.ml --static n=3 x=2", &["x=2", "--arg"]),
+        ("power.ml --static n=3 --arg n=3", &["`n`", "both"]),
         ("power.ml --static m=3", &["`m`", "`n`"]),
         ("power.ml --static n=three", &["static.n", "int", "three"]),
         ("power.ml --static 3", &["NAME=VALUE"]),
@@ -71,10 +74,13 @@ fn errors_go_to_stderr_and_name_their_cause() {
         ("power.ml --static n=- --arg x=-", &["only one"]),
         ("power.ml --option step=1", &["step", "steps"]),
         ("sum.ml --arg 'xs=[1,'", &["not JSON"]),
+        ("sum.ml --arg 'xs=[1;2]'", &["commas"]),
+        ("sum.ml --arg 'xs=[1, ]'", &["last comma"]),
+        ("sum.ml --arg 'xs=[1,\n-Infinity]'", &["\"-inf\""]),
         ("sum.ml --arg xs=@broken.json", &["broken.json", "line 2"]),
         ("sum.ml --arg 'xs=[1,true]'", &["xs[1]", "int"]),
         ("sum.ml --arg 'xs=[]'", &["Division_by_zero"]),
-        ("spin.ml --arg n=-1 --max-time-ms 20", &["20 ms"]),
+        ("spin.ml --arg n=-1 --max-time-ms 20", &["20 ms", "--max-time-ms"]),
     ] {
         assert_eq!(shell.fails(&format!("residua run {arguments}"), words), "");
     }

@@ -84,7 +84,8 @@ fn a_post_to_the_line_port_runs_nothing() {
     let mut client = daemon.connect_tcp();
     let body = format!("\n{}\n", request(1, "specialize", json!({ "source": POWER })));
     client.start_http("localhost", "POST /", &[], body.as_bytes());
-    assert!(client.line().contains("--http"));
+    let response = Response::read(&mut client);
+    assert!(response.status == 400 && response.text().contains("--http"));
     assert_eq!(client.line(), "");
     assert_eq!(daemon.metric("worker_requests_total"), 0);
 }

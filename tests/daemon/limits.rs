@@ -48,7 +48,7 @@ fn runaway_recursion_and_allocation_hit_their_limits() {
     let daemon = small_daemon();
     let client = &mut daemon.connect();
     assert_ends_in(client, "let rec main n = if n = 0 then 0 else 1 + main (n - 1) / 2", -1, &["stack"]);
-    let hoard = "let main n = let rec go l = if n < 0 then go (n :: l) else List.length l in go []";
+    let hoard = "let rec go i l = if i = 0 then l else go (i - 1) (i :: l)\nlet main n = go n []";
     assert_ends_in(client, hoard, -1, &["memory"]);
     for size in [1 << 30, 1 << 50] {
         assert_ends_in(client, "let main n = Array.make n 1", size, &["memory"]);

@@ -5,7 +5,7 @@ use crate::limits::ProgramLimits;
 use crate::output::{self, count, time};
 use crate::program::{Known, ProgramFile};
 use crate::rows::{self, RowsFile};
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use residua_engine::Control;
 use residua_proto::{CallParams, MeasureParams, MeasureResult};
 
@@ -35,6 +35,7 @@ pub struct Bench {
 impl Bench {
     pub fn run(self) -> Result<()> {
         let (engine, control, charset) = (self.limits.engine()?, Control::default(), self.program.charset);
+        ensure!(!self.known.is_nothing(), "there is nothing to compare: give a known input with --static");
         engine.warm_up();
         let function =
             self.program.specialize(&self.known, |params| Ok(engine.specialize(params, &control)?))?;

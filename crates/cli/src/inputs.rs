@@ -1,5 +1,6 @@
 //! The values of `--static` and `--arg`: JSON, `@file` or `-`, or plain text where a string is expected.
 
+use crate::json;
 use crate::output::refusal;
 use crate::text::{self, Charset};
 use anyhow::{Context, Result, anyhow, bail};
@@ -8,6 +9,17 @@ use serde_json::value::to_raw_value;
 use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+/// Catches inputs that were written without their flag, to say how they should be.
+#[derive(clap::Args)]
+pub struct Strays {
+    #[arg(hide = true, value_name = "INPUT", value_parser = refuse_stray)]
+    _strays: Vec<String>,
+}
+
+fn refuse_stray(_: &str) -> Result<String, &'static str> {
+    Err("each input needs a flag of its own, as in `--arg x=2 --arg y=3`")
+}
 
 #[derive(Default)]
 pub struct Inputs(BTreeMap<String, Input>);
@@ -38,7 +50,7 @@ impl Inputs {
                     let input = Input::read(value, charset).with_context(|| format!("{flag} {name}"))?;
                     vec![(name.trim().to_owned(), input)]
                 }
-                None => members(assignment, charset).with_context(|| format!("{flag} {assignment:.40}"))?,
+                None => members(assignment, charset).with_context(|| flag.to_owned())?,
             };
             for (name, input) in members {
                 if inputs.0.insert(name.clone(), input).is_some() {
@@ -99,7 +111,7 @@ impl Input {
 }
 
 fn members(value: &str, charset: Charset) -> Result<Vec<(String, Input)>> {
-    let expected = || anyhow!("expected NAME=VALUE, or a JSON object of values by name");
+    let expected = || anyhow!("`{value:.60}` is neither NAME=VALUE nor a JSON object of values by name");
     if !(value == "-" || value.starts_with(['{', '@'])) {
         return Err(expected());
     }
@@ -129,7 +141,7 @@ pub fn claim_stdin(path: &Path) -> Result<()> {
 fn parse(bytes: &[u8], path: Option<&Path>, charset: Charset) -> Result<Box<RawValue>> {
     let name = || path.map_or_else(|| format!("`{:.40}`", String::from_utf8_lossy(bytes)), text::name);
     let text = charset.decode(bytes).with_context(name)?;
-    serde_json::from_str(&text).with_context(|| format!("{} is not JSON", name()))
+    json::parse(&text).with_context(|| format!("{} is not JSON", name()))
 }
 
 /// `{"hex": …}` or `{"base64": …}`, whose faults are to be reported rather than read as text.

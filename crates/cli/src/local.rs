@@ -1,13 +1,16 @@
-//! The commands that need no daemon: `run`, `explain` and `normalize`.
+//! The commands that need no daemon: `run`, `eval`, `explain` and `normalize`.
 
 use crate::inputs::Inputs;
 use crate::limits::ProgramLimits;
 use crate::program::{Known, ProgramFile, View};
 use crate::rows::RowsFile;
 use crate::{output, stream};
-use anyhow::Result;
+use anyhow::{Result, bail};
 use residua_engine::{Control, Engine};
-use residua_proto::{AnalyzeParams, CallParams, InspectParams, NormalizeParams, SpecializeParams};
+use residua_proto::{
+    AnalyzeParams, CallParams, EvalParams, InspectParams, NormalizeParams, RawValue, SpecializeParams,
+};
+use std::collections::BTreeMap;
 
 #[derive(clap::Args)]
 pub struct Run {
@@ -31,11 +34,17 @@ impl Run {
     pub fn run(self) -> Result<()> {
         let (engine, control) = (self.limits.engine()?, Control::default());
         let mut args = Inputs::read("--arg", &self.args, self.program.charset)?;
-        let function =
-            self.program.specialize(&self.known, |params| Ok(engine.specialize(params, &control)?))?;
+        let function = self.program.specialize(&self.known, |params| {
+            let statics: BTreeMap<String, &RawValue> =
+                serde_json::from_str(params.statics.map_or("{}", RawValue::get))?;
+            if let Some(name) = args.members().keys().find(|&&name| statics.contains_key(name)) {
+                bail!("`{name}` is given both as --static and as --arg");
+            }
+            Ok(engine.specialize(params, &control)?)
+        })?;
         print_views(&engine, &function.handle, &self.show)?;
         if let Some(rows) = self.rows.open(&function.params, self.program.charset)? {
-            return stream::call_rows(&engine, &function.handle, rows);
+            return stream::call_rows(&engine, &function, rows);
         }
         if self.args.is_empty() && !self.show.is_empty() {
             return Ok(());
@@ -56,6 +65,29 @@ fn print_views(engine: &Engine, handle: &str, views: &[View]) -> Result<()> {
     let params = InspectParams { handle: handle.into(), show, big_ints: None };
     let texts = engine.inspect(&params, &Control::default())?;
     views.iter().try_for_each(|view| view.print(&texts))
+}
+
+#[derive(clap::Args)]
+pub struct Eval {
+    #[command(flatten)]
+    program: ProgramFile,
+    /// An input. VALUE is JSON, @FILE, `-` for standard input, or a bare word for a string
+    #[arg(short, long = "arg", aliases = ["static"], short_alias = 's', value_name = "NAME=VALUE")]
+    args: Vec<String>,
+    #[command(flatten)]
+    limits: ProgramLimits,
+}
+
+impl Eval {
+    pub fn run(self) -> Result<()> {
+        let (engine, program) = (self.limits.engine()?, self.program.read()?);
+        let outcome = Inputs::read("--arg", &self.args, self.program.charset)?.send(|args| {
+            let SpecializeParams { source, term, entry, .. } = program.params();
+            let params = EvalParams { source, term, entry, args: Some(args), ..EvalParams::default() };
+            Ok(engine.eval(&params, &Control::default())?)
+        });
+        output::print(outcome.map_err(|error| program.locate(error))?.value.get())
+    }
 }
 
 #[derive(clap::Args)]

@@ -2,6 +2,7 @@
 
 mod bench;
 mod inputs;
+mod json;
 mod limits;
 mod load;
 mod local;
@@ -22,6 +23,8 @@ use std::process::ExitCode;
 enum Command {
     /// Specialize a program and run it, with no daemon
     Run(local::Run),
+    /// Run a program in the reference interpreter, compiling nothing
+    Eval(local::Eval),
     /// Say what specializing did to a program, and why
     Explain(local::Explain),
     /// Print the long βη-normal form of a function of any type
@@ -34,6 +37,8 @@ enum Command {
     Specialize(remote::Specialize),
     /// Call a handle in the daemon
     Call(remote::Call),
+    /// Print the residual behind a handle in the daemon
+    Inspect(remote::Inspect),
     /// Print the daemon's counters
     Stats(remote::Daemon),
     /// Check that the daemon answers
@@ -47,12 +52,14 @@ enum Command {
 fn main() -> ExitCode {
     let outcome = match Command::parse() {
         Command::Run(command) => command.run(),
+        Command::Eval(command) => command.run(),
         Command::Explain(command) => command.run(),
         Command::Normalize(command) => command.run(),
         Command::Bench(command) => command.run(),
         Command::Serve(command) => command.run(),
         Command::Specialize(command) => command.run(),
         Command::Call(command) => command.run(),
+        Command::Inspect(command) => command.run(),
         Command::Stats(daemon) => daemon.print(&residua_proto::StatsParams::default()),
         Command::Ping(daemon) => daemon.print(&residua_proto::PingParams::default()),
         Command::Load(command) => command.run(),

@@ -2,6 +2,7 @@
 
 use anyhow::Result;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use residua_proto::Limit;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
@@ -31,7 +32,28 @@ pub fn report(error: &anyhow::Error) -> ExitCode {
         Some(rendered) => print_stderr(rendered),
         None => print_stderr(&format!("error: {error:#}")),
     }
+    if let Some(advice) = refusal(error).and_then(advice) {
+        print_stderr(&format!("help: {advice}"));
+    }
     ExitCode::FAILURE
+}
+
+/// The protocol's errors know nothing of flags.
+fn advice(error: &residua_proto::Error) -> Option<String> {
+    let data = &error.data;
+    if data.found.as_deref() == Some("nothing") {
+        let name = data.path.as_ref()?.strip_prefix("args.").filter(|name| !name.contains(['.', '[']))?;
+        return Some(format!("give it as `--arg {name}=VALUE`"));
+    }
+    let flag = match data.limit.filter(|_| data.rendered.is_none() && !error.message.contains("--max-"))? {
+        Limit::Time => "--max-time-ms, or for compiling --max-compile-ms",
+        Limit::Memory => "--max-heap-mb",
+        Limit::Stack => "--max-stack-mb",
+        Limit::ReplySize => "--max-reply-mb",
+        Limit::Nesting => "--max-nesting",
+        _ => return None,
+    };
+    Some(format!("the limit is {flag}"))
 }
 
 /// The protocol's error, whether it came from an engine in this process or from a daemon.

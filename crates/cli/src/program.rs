@@ -1,6 +1,7 @@
 //! The flags that name a program and say what is known of its inputs.
 
-use crate::inputs::{Inputs, claim_stdin};
+use crate::inputs::{Inputs, Strays, claim_stdin};
+use crate::json;
 use crate::output::{self, refusal};
 use crate::text::{self, Charset};
 use anyhow::{Context, Result, anyhow};
@@ -19,6 +20,8 @@ pub struct ProgramFile {
     entry: Option<String>,
     #[command(flatten)]
     pub charset: Charset,
+    #[command(flatten)]
+    _strays: Strays,
 }
 
 #[derive(clap::Args)]
@@ -58,6 +61,10 @@ impl ProgramFile {
 }
 
 impl Known {
+    pub fn is_nothing(&self) -> bool {
+        self.statics.is_empty()
+    }
+
     pub fn statics(&self, charset: Charset) -> Result<Inputs> {
         Inputs::read("--static", &self.statics, charset)
     }
@@ -83,7 +90,7 @@ impl Program {
         let (name, text) = (text::name(path), charset.read(path)?);
         // No definition starts with a brace.
         if text.trim_start().starts_with('{') {
-            let term = serde_json::from_str(&text).with_context(|| format!("{name} is not a JSON term"))?;
+            let term = json::parse(&text).with_context(|| format!("{name} is not a JSON term"))?;
             return Ok(Self { name, source: None, term: Some(term), entry });
         }
         Ok(Self { name, source: Some(text), term: None, entry })
@@ -106,20 +113,23 @@ impl Program {
     /// Puts the file's name into a diagnostic, as `power.ml:3:7`, which editors can follow.
     pub fn locate(&self, error: anyhow::Error) -> anyhow::Error {
         let Some(mut refusal) = refusal(&error).cloned() else { return error };
-        refusal.data.rendered = refusal.data.rendered.take().map(|rendered| self.name_in(&rendered));
+        let data = &mut *refusal.data;
+        if let (Some(rendered), Some(line), Some(column), Some(_)) =
+            (&mut data.rendered, data.line, data.column, &self.source)
+        {
+            *rendered = with_place(rendered, &format!("{}:{line}:{column}", self.name));
+        }
         anyhow!(refusal)
     }
+}
 
-    fn name_in(&self, rendered: &str) -> String {
-        let line = |line: &str| match line.split_once("--> ") {
-            Some((indent, place)) if indent.trim().is_empty() => {
-                let position = place.trim_start_matches(|it: char| !it.is_ascii_digit());
-                format!("{indent}--> {}:{position}", self.name)
-            }
-            _ => line.into(),
-        };
-        rendered.split_inclusive('\n').map(line).collect()
-    }
+/// The place goes above the excerpt, in line with its gutter.
+fn with_place(rendered: &str, place: &str) -> String {
+    let mut lines: Vec<Cow<str>> = rendered.lines().map(Cow::from).collect();
+    let gutter = lines.iter().position(|line| line.trim() == "|");
+    let indent = gutter.and_then(|at| lines[at].find('|')).unwrap_or(2).saturating_sub(1);
+    lines.insert(gutter.unwrap_or(lines.len()), format!("{:indent$}--> {place}", "").into());
+    lines.join("\n")
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]

@@ -1,6 +1,6 @@
-//! The commands that talk to a daemon: `specialize`, `call`, `stats` and `ping`.
+//! The commands that talk to a daemon: `specialize`, `call`, `inspect`, `stats` and `ping`.
 
-use crate::inputs::Inputs;
+use crate::inputs::{Inputs, Strays};
 use crate::output;
 use crate::program::{Known, ProgramFile, View};
 use crate::text::Charset;
@@ -74,6 +74,12 @@ impl Connection {
     pub fn request<M: Method>(&self, params: &M) -> Result<M::Result> {
         Ok(self.runtime.block_on(self.client.request(params))?)
     }
+
+    fn print_views(&self, handle: &str, views: &[View]) -> Result<()> {
+        let show = views.iter().map(|view| view.show()).collect();
+        let texts = self.request(&InspectParams { handle: handle.into(), show, big_ints: None })?;
+        views.iter().try_for_each(|view| view.print(&texts))
+    }
 }
 
 #[derive(clap::Args)]
@@ -102,10 +108,24 @@ impl Specialize {
         if self.show.is_empty() {
             return output::print(&function.handle);
         }
-        let show = self.show.iter().map(|view| view.show()).collect();
-        let views =
-            daemon.request(&InspectParams { handle: function.handle.into(), show, big_ints: None })?;
-        self.show.iter().try_for_each(|view| view.print(&views))
+        daemon.print_views(&function.handle, &self.show)
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Inspect {
+    /// As `residua specialize` printed it
+    handle: String,
+    /// The views to print
+    #[arg(long, value_name = "VIEW", value_delimiter = ',', default_value = "ocaml")]
+    show: Vec<View>,
+    #[command(flatten)]
+    daemon: Daemon,
+}
+
+impl Inspect {
+    pub fn run(self) -> Result<()> {
+        self.daemon.connect()?.print_views(self.handle.trim(), &self.show)
     }
 }
 
@@ -121,6 +141,8 @@ pub struct Call {
     timeout_ms: Option<u64>,
     #[command(flatten)]
     charset: Charset,
+    #[command(flatten)]
+    _strays: Strays,
     #[command(flatten)]
     daemon: Daemon,
 }

@@ -4,7 +4,7 @@ use crate::output::{self, count};
 use crate::rows::{self, Row, Rows};
 use anyhow::{Result, bail};
 use residua_engine::{Control, Engine};
-use residua_proto::{CallBatchParams, CallParams, Error, ErrorKind, RawValue};
+use residua_proto::{CallBatchParams, CallParams, Error, ErrorKind, RawValue, SpecializeResult};
 use std::io::{BufWriter, Write};
 use std::sync::mpsc;
 use std::time::{Duration, Instant};
@@ -17,7 +17,7 @@ const BATCH_TIME: Duration = Duration::from_millis(50);
 const MOST_REPORTS: u64 = 100;
 
 /// A row that fails prints `null`, so that output and input stay in step, and is reported on stderr.
-pub fn call_rows(engine: &Engine, handle: &str, rows: Rows) -> Result<()> {
+pub fn call_rows(engine: &Engine, function: &SpecializeResult, rows: Rows) -> Result<()> {
     let (name, bar) = (rows.name.clone(), rows.progress_bar());
     // With a thread of its own, a pause in the input does not hold back the rows before it.
     let (sender, incoming) = mpsc::sync_channel(MOST_BATCH_ROWS);
@@ -27,7 +27,7 @@ pub fn call_rows(engine: &Engine, handle: &str, rows: Rows) -> Result<()> {
     while let Ok(first) = incoming.recv() {
         let (batch, fault) = gather(std::iter::once(first).chain(incoming.try_iter()).take(size));
         let started = Instant::now();
-        let outcomes = call_batch(engine, handle, &batch)?;
+        let outcomes = call_batch(engine, function, &batch)?;
         size =
             if started.elapsed() < BATCH_TIME { (2 * size).min(MOST_BATCH_ROWS) } else { size.div_ceil(2) };
         let mut lines = String::new();
@@ -69,8 +69,8 @@ fn gather(rows: impl Iterator<Item = Result<Row>>) -> (Vec<Row>, Option<anyhow::
 
 type Outcome = Result<Box<RawValue>, String>;
 
-fn call_batch(engine: &Engine, handle: &str, batch: &[Row]) -> Result<Vec<Outcome>> {
-    let control = Control::default();
+fn call_batch(engine: &Engine, function: &SpecializeResult, batch: &[Row]) -> Result<Vec<Outcome>> {
+    let (handle, control) = (function.handle.as_str(), Control::default());
     let rows = rows::array(batch.iter().filter_map(|row| row.args.as_deref().ok()))?;
     let params = CallBatchParams { handle: handle.into(), rows: &rows, timeout_ms: None, big_ints: None };
     let (values, errors) =
@@ -83,7 +83,10 @@ fn call_batch(engine: &Engine, handle: &str, batch: &[Row]) -> Result<Vec<Outcom
     let alone = |args: &str| {
         let args = Some(serde_json::from_str(args).map_err(|error| error.to_string())?);
         let params = CallParams { handle: handle.into(), args, ..CallParams::default() };
-        engine.call(&params, &control).map(|result| result.value).map_err(|error| error.message)
+        engine
+            .call(&params, &control)
+            .map(|result| result.value)
+            .map_err(|error| by_name(error.message, function))
     };
     let mut outcome_of = |args: &str| match outcomes.next() {
         Some(Ok(value)) => Ok(value),
@@ -92,4 +95,13 @@ fn call_batch(engine: &Engine, handle: &str, batch: &[Row]) -> Result<Vec<Outcom
         _ => alone(args),
     };
     Ok(batch.iter().map(|row| outcome_of(row.args.as_ref()?)).collect())
+}
+
+/// `args[1].x: …` becomes `price.x: …`, as a row's cells may be in any order.
+fn by_name(message: String, function: &SpecializeResult) -> String {
+    let named = || {
+        let (position, rest) = message.strip_prefix("args[")?.split_once(']')?;
+        Some(format!("{}{rest}", function.params.get(position.parse::<usize>().ok()?)?.name))
+    };
+    named().or_else(|| message.strip_prefix("args.").map(String::from)).unwrap_or(message)
 }

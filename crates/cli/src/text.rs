@@ -44,8 +44,10 @@ pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
 }
 
 impl Charset {
+    /// Old Mac editors end lines with a carriage return alone.
     pub fn read(self, path: &Path) -> Result<String> {
-        self.decode(&read_bytes(path)?).with_context(|| name(path))
+        let text = self.decode(&read_bytes(path)?).with_context(|| name(path))?;
+        Ok(if text.trim_end().contains('\n') { text } else { text.replace("\r\n", "\n").replace('\r', "\n") })
     }
 
     /// `--encoding` covers every file of a command, so it yields to a file that is plainly UTF-8.

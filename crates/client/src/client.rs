@@ -39,6 +39,10 @@ pub(crate) struct Reply {
 pub(crate) type Outcome = Result<Box<RawValue>, residua_proto::Error>;
 
 impl Reply {
+    pub fn refusal(message: &str) -> Self {
+        Self { id: None, result: None, error: Some(residua_proto::Error::parse(message)) }
+    }
+
     pub fn outcome(self) -> io::Result<Outcome> {
         self.error.map(Err).or(self.result.map(Ok)).ok_or_else(not_a_daemon)
     }

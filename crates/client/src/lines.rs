@@ -78,7 +78,11 @@ async fn read_replies(reader: impl AsyncRead + Unpin, awaited: &Awaited) -> io::
     let mut reader = BufReader::with_capacity(BUFFER_BYTES, reader);
     let mut line = Vec::new();
     while reader.read_until(b'\n', &mut line).await? > 0 {
-        let reply: Reply = serde_json::from_slice(&line).map_err(|_| not_a_daemon())?;
+        let reply = match serde_json::from_slice(&line) {
+            Ok(reply) => reply,
+            Err(_) if line.starts_with(b"HTTP/") => Reply::refusal("this address speaks HTTP; write http://"),
+            Err(_) => return Err(not_a_daemon()),
+        };
         line.clear();
         line.shrink_to(BUFFER_BYTES);
         let mut awaited = awaited.lock().unwrap_or_else(PoisonError::into_inner);

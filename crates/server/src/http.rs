@@ -47,11 +47,12 @@ pub(crate) async fn serve(stream: &mut TcpStream, service: Arc<Service>) -> hype
     connection.await
 }
 
-/// The whole response for a connection that is one too many.
-pub(crate) fn busy_response(body: &[u8]) -> Vec<u8> {
+/// The whole response for a connection that will not be served.
+pub(crate) fn last_response(error: &Error, body: &[u8]) -> Vec<u8> {
+    let advice = if error.kind() == ErrorKind::Busy { "retry-after: 1\r\n" } else { "" };
     let head = format!(
-        "HTTP/1.1 503 Service Unavailable\r\ncontent-type: {JSON}\r\ncontent-length: {}\r\n\
-         retry-after: 1\r\nconnection: close\r\n\r\n",
+        "HTTP/1.1 {}\r\ncontent-type: {JSON}\r\ncontent-length: {}\r\n{advice}connection: close\r\n\r\n",
+        status_of(error),
         body.len()
     );
     [head.as_bytes(), body].concat()

@@ -3,6 +3,7 @@
 use crate::budget::{Charge, SMALL};
 use crate::envelope::{self, NO_ID};
 use crate::framing::{Frame, Framer, KEPT_BYTES};
+use crate::http;
 use crate::service::{Reply, Service, TIME_SLICE};
 use crate::session::{Owner, Session};
 use residua_proto::Error;
@@ -137,7 +138,7 @@ impl Connection {
             }
         }
         if self.needs_input && !self.session.0.is_authorized() && self.input.line_bytes() > SMALL {
-            self.hang_up(Error::unauthorized("send `authenticate` first, with the daemon's `token`"));
+            self.hang_up(&Error::unauthorized("send `authenticate` first, with the daemon's `token`"));
         }
         false
     }
@@ -158,7 +159,10 @@ impl Connection {
             Some(Frame::Line(line)) if line.trim_ascii().is_empty() => {}
             // A web page can make a browser post to any port, with requests of its choice as the body.
             Some(Frame::Line(line)) if is_http(line) => {
-                return self.hang_up(Error::parse("this address takes JSON lines; HTTP is served by --http"));
+                let error = Error::parse("this address takes JSON lines; HTTP is served by --http");
+                self.hang_up(&error);
+                let body = self.output.bytes.split_off(mark);
+                return self.output.bytes.extend(http::last_response(&error, &body));
             }
             Some(Frame::Line(line)) => {
                 if let Some(deferred) = self.service.begin(line, &self.session.0, overload, out) {
@@ -171,9 +175,9 @@ impl Connection {
     }
 
     /// Sends a last error, and reads no more.
-    fn hang_up(&mut self, error: Error) {
+    fn hang_up(&mut self, error: &Error) {
         let mark = self.output.bytes.len();
-        self.service.refuse(NO_ID, &error, &mut self.output.bytes);
+        self.service.refuse(NO_ID, error, &mut self.output.bytes);
         self.output.end_line(mark);
         self.input = Framer::new(self.service.budget.charge());
         (self.needs_input, self.input_ended) = (true, true);

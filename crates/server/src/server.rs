@@ -160,16 +160,13 @@ impl Client {
 
     async fn refuse(self, service: &Service) {
         let mut line = Vec::new();
-        service.refuse(
-            NO_ID,
-            &Error::busy("the daemon has too many connections (--max-connections)"),
-            &mut line,
-        );
+        let error = Error::busy("the daemon has too many connections (--max-connections)");
+        service.refuse(NO_ID, &error, &mut line);
         line.push(b'\n');
         match self {
             Self::Unix(stream) => close_gently(stream, &line).await,
             Self::Tcp(stream) => close_gently(stream, &line).await,
-            Self::Http(stream) => close_gently(stream, &http::busy_response(&line)).await,
+            Self::Http(stream) => close_gently(stream, &http::last_response(&error, &line)).await,
         }
     }
 }

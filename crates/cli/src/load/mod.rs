@@ -81,16 +81,23 @@ struct Shape {
     /// Requests a second, over all connections [default: flat out]
     #[arg(long, value_name = "N", value_parser = between(0.1, 1e7))]
     rate: Option<f64>,
-    /// Seconds to run
-    #[arg(long, value_name = "SECONDS", default_value_t = 10.0, value_parser = between(0.01, 86_400.0))]
+    /// How long to run: seconds, or as in 500ms, 30s, 5m or 1h
+    #[arg(long, value_name = "TIME", default_value_t = 10.0, value_parser = seconds)]
     duration: f64,
 }
 
 fn between(least: f64, most: f64) -> impl Fn(&str) -> Result<f64, String> + Clone {
     move |text| {
-        let number = text.trim_end_matches('s').parse().ok().filter(|number| (least..=most).contains(number));
+        let number = text.parse().ok().filter(|number| (least..=most).contains(number));
         number.ok_or_else(|| format!("expected a number from {least} to {most}"))
     }
+}
+
+fn seconds(text: &str) -> Result<f64, &'static str> {
+    let units = [("ms", 1e-3), ("s", 1.0), ("m", 60.0), ("h", 3600.0), ("", 1.0)];
+    let read = |(unit, scale): (&str, f64)| Some(text.strip_suffix(unit)?.parse::<f64>().ok()? * scale);
+    let seconds = units.into_iter().find_map(read).filter(|seconds| (0.01..=86_400.0).contains(seconds));
+    seconds.ok_or("expected a time from 10ms to 24h")
 }
 
 impl Load {

@@ -1,7 +1,8 @@
 //! Rows as JSON Lines, or as one JSON array.
 
 use super::{Row, Source};
-use anyhow::{Result, bail};
+use crate::json;
+use anyhow::Result;
 use residua_proto::RawValue;
 use std::collections::BTreeMap;
 use std::io::{self, BufRead, Cursor, Read};
@@ -19,15 +20,24 @@ pub fn lines(input: impl BufRead, names: Vec<String>) -> impl Iterator<Item = Re
     })
 }
 
-/// An array of rows, one row as an object, or JSON Lines under the wrong extension.
+/// Whether the first line only opens an array or an object, as in JSON that is laid out for people.
+pub fn is_laid_out(start: &[u8]) -> bool {
+    let mut lines = start.trim_ascii_start().split(|byte| b"\r\n".contains(byte));
+    matches!(lines.next().map(<[u8]>::trim_ascii), Some(b"[" | b"{")) && lines.next().is_some()
+}
+
+/// An array of rows, or rows one after another, as `jq` prints them.
 pub fn document(input: impl Read, names: Vec<String>) -> Result<Source> {
     let text = io::read_to_string(input)?;
-    let mut values = serde_json::Deserializer::from_str(&text).into_iter::<&RawValue>();
-    let rows: Vec<&RawValue> = match (values.next(), values.next()) {
-        (Some(Err(error)), _) => bail!("it is not JSON: {error}"),
-        (Some(Ok(array)), None) if array.get().starts_with('[') => serde_json::from_str(array.get())?,
-        (Some(Ok(row)), None) => vec![row],
-        _ => return Ok(Box::new(lines(Cursor::new(text), names))),
+    let values: Vec<_> = serde_json::Deserializer::from_str(&text).into_iter::<&RawValue>().collect();
+    let rows: Vec<&RawValue> = match &values[..] {
+        [Ok(array)] if array.get().starts_with('[') => serde_json::from_str(array.get())?,
+        // JSON Lines under the wrong extension, in which a broken line should cost only itself.
+        [Ok(_), .., Err(_)] if !is_laid_out(text.as_bytes()) => {
+            return Ok(Box::new(lines(Cursor::new(text), names)));
+        }
+        [.., Err(error)] => return Err(json::explain(&text, error).context("it is not JSON")),
+        _ => values.into_iter().flatten().collect(),
     };
     let (mut line, mut counted) = (1, 0);
     let row = |row: &RawValue| {
@@ -41,7 +51,7 @@ pub fn document(input: impl Read, names: Vec<String>) -> Result<Source> {
 /// An object may have more members than the function has parameters, and a scalar stands for the only argument.
 fn args(text: &str, names: &[String]) -> Result<String, String> {
     let not_json =
-        |error: serde_json::Error| format!("not JSON: {}", error.to_string().replace("line 1 ", ""));
+        |error| format!("not JSON: {}", json::explain(text, &error).to_string().replace("line 1 ", ""));
     if text.trim_start().starts_with('{') {
         let mut members: BTreeMap<String, &RawValue> = serde_json::from_str(text).map_err(not_json)?;
         if let Some(missing) = names.iter().find(|&name| !members.contains_key(name)) {

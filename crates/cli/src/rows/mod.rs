@@ -77,10 +77,12 @@ impl RowsFile {
         parameters: &[Parameter],
     ) -> Result<Source> {
         let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
-        let first = input.fill_buf()?.trim_ascii_start().first().copied();
+        let start = input.fill_buf()?;
+        let first = start.trim_ascii_start().first().copied();
         let format = self.format.unwrap_or(match (extension.to_str(), first) {
             (Some("csv" | "tsv"), _) => Format::Csv,
             (Some("json"), _) => Format::Json,
+            _ if json::is_laid_out(start) => Format::Json,
             (Some("jsonl" | "ndjson"), _) | (_, None | Some(b'[' | b'{' | b'-' | b'0'..=b'9')) => {
                 Format::Jsonl
             }

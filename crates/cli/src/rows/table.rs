@@ -2,7 +2,8 @@
 
 use super::Row;
 use super::cell::{self, Fault, Kind, Mark, Numbers};
-use anyhow::{Result, anyhow, bail};
+use crate::output::count;
+use anyhow::{Result, anyhow, bail, ensure};
 use csv::{ReaderBuilder, StringRecord};
 use residua_proto::{Parameter, nearest};
 use std::collections::VecDeque;
@@ -31,9 +32,32 @@ struct Column {
 
 struct Table<R> {
     header: Header,
-    records: csv::StringRecordsIntoIter<R>,
-    ahead: VecDeque<csv::Result<StringRecord>>,
+    records: csv::StringRecordsIntoIter<ByLine<R>>,
+    /// Each with its line.
+    ahead: VecDeque<csv::Result<(u64, StringRecord)>>,
     numbers: Numbers,
+}
+
+/// Gives a line at a time, so that `line` is the one on which the last record ended. The reader's own count is
+/// off after an empty line or a CRLF.
+struct ByLine<R> {
+    input: R,
+    line: u64,
+    is_within_line: bool,
+}
+
+impl<R: BufRead> Read for ByLine<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
+        let mut line =
+            self.input.fill_buf()?.split_inclusive(|&byte| byte == b'\n').next().unwrap_or_default();
+        let length = line.read(buffer)?;
+        self.input.consume(length);
+        if let Some(&last) = buffer[..length].last() {
+            self.line += u64::from(!self.is_within_line);
+            self.is_within_line = last != b'\n';
+        }
+        Ok(length)
+    }
 }
 
 pub fn rows<R: BufRead>(
@@ -43,8 +67,10 @@ pub fn rows<R: BufRead>(
     decimal: Option<Mark>,
 ) -> Result<impl Iterator<Item = Result<Row>> + use<R>> {
     let mut input = with_newlines(input)?;
+    ensure!(!input.fill_buf()?.is_empty(), "it is empty, without even a header");
     let header = find_header(&mut input, parameters, separator)?;
     let numbers = Numbers { decimal, has_semicolons: header.separator == b';' };
+    let input = ByLine { input, line: header.line, is_within_line: false };
     let records = reader(header.separator).from_reader(input).into_records();
     Ok(Table { header, records, ahead: VecDeque::new(), numbers })
 }
@@ -130,11 +156,22 @@ fn no_header(parameters: &[Parameter], cells: &[String]) -> anyhow::Error {
     )
 }
 
-impl<R: Read> Table<R> {
+impl<R: BufRead> Table<R> {
+    /// With the line on which it starts.
+    fn record(&mut self) -> Option<csv::Result<(u64, StringRecord)>> {
+        let record = self.records.next()?;
+        let last_line = self.records.reader().get_ref().line;
+        let breaks = |record: &StringRecord| record.as_slice().matches('\n').count() as u64;
+        Some(record.map(|record| (last_line.saturating_sub(breaks(&record)), record)))
+    }
+
     fn args(&mut self, record: &StringRecord) -> Result<String, Fault> {
         let Header { width, columns, .. } = &self.header;
         if record.len() < *width || record.iter().skip(*width).any(|cell| !cell.trim().is_empty()) {
-            return Err(Fault::Bad(format!("the row has {} cells, and the header {width}", record.len())));
+            return Err(Fault::Bad(format!(
+                "the row has {}, and the header {width}",
+                count(record.len() as u64, "cell")
+            )));
         }
         let mut args = String::from("[");
         for (number, Column { name, at, kind }) in columns.iter().enumerate() {
@@ -156,16 +193,14 @@ impl<R: Read> Table<R> {
             if self.numbers.decimal.is_some() || self.ahead.len() >= MOST_ROWS_AHEAD {
                 return;
             }
-            match self.records.next() {
-                Some(Ok(next)) => record = next,
-                end => return self.ahead.extend(end),
-            }
-            self.ahead.push_back(Ok(record.clone()));
+            let next = self.record();
+            let Some(Ok((_, cells))) = &next else { return self.ahead.extend(next) };
+            record = cells.clone();
+            self.ahead.extend(next);
         }
     }
 
-    fn row(&mut self, record: &StringRecord) -> Result<Row> {
-        let line = self.header.line + record.position().map_or(0, csv::Position::line);
+    fn row(&mut self, line: u64, record: &StringRecord) -> Result<Row> {
         let mut args = self.args(record);
         if matches!(args, Err(Fault::Ambiguous(_))) && self.numbers.decimal.is_none() {
             self.look_ahead(record);
@@ -179,15 +214,16 @@ impl<R: Read> Table<R> {
     }
 }
 
-impl<R: Read> Iterator for Table<R> {
+impl<R: BufRead> Iterator for Table<R> {
     type Item = Result<Row>;
 
     fn next(&mut self) -> Option<Result<Row>> {
         loop {
-            match self.ahead.pop_front().or_else(|| self.records.next())? {
+            match self.ahead.pop_front().or_else(|| self.record())? {
                 // Spreadsheets write an empty row as separators alone.
-                Ok(record) if record.len() > 1 && record.iter().all(|cell| cell.trim().is_empty()) => {}
-                Ok(record) => return Some(self.row(&record)),
+                Ok((_, record))
+                    if self.header.width > 1 && record.iter().all(|cell| cell.trim().is_empty()) => {}
+                Ok((line, record)) => return Some(self.row(line, &record)),
                 Err(error) => return Some(Err(error.into())),
             }
         }
