@@ -1,5 +1,6 @@
 """Specializing, calling, and the values and errors that go each way."""
 
+import collections
 import dataclasses
 import enum
 import math
@@ -46,6 +47,23 @@ class Calls(WithDaemon):
             self.r.specialize(POWER, {"n": 2}).map(range(45_000)), [x * x for x in range(45_000)]
         )
 
+    def test_rows_go_by_name_and_may_hold_more(self):
+        f = self.r.specialize("let main a b = a - b")
+        row, unrelated = collections.namedtuple("Row", "id b a"), collections.namedtuple("Pair", "x y")
+        self.assertEqual(f.map([row(0, 1, 5), unrelated(5, 2), {"id": {0}, "b": 3, "a": 5}]), [4, 3, 2])
+        self.assertEqual(f.map({"b": [1, 2], "a": range(5, 7)}), [4, 4])
+        self.assertEqual(self.identity("int").map([1, (2,), [3], {"x": 4, "id": 0}]), [1, 2, 3, 4])
+        self.assertIn("b", str(self.failure(residua.BatchError, f.map, [{"a": 1}])))
+
+    def test_a_row_is_the_one_argument_that_is_a_sequence(self):
+        self.assertEqual(self.identity("int list").map([[1, 2], [3], [], ([4],)]), [[1, 2], [3], [], [4]])
+        self.assertEqual(self.identity("(int * int) option").map([(1, 2), None]), [(1, 2), None])
+
+    def test_source_files_in_other_encodings(self):
+        for encoding in ["utf-8", "utf-8-sig", "utf-16"]:
+            self.assertEqual(self.r.specialize('let main s =\r\n s ^ "é"'.encode(encoding))("a"), "aé")
+        self.assertIn("Path(", str(self.failure(ValueError, self.r.specialize, "rules.ml")))
+
     def test_map_keeps_the_good_rows_of_a_failed_batch(self):
         error = self.failure(
             residua.BatchError, self.r.specialize("let main x = 6 / x").map, [1] * 25_000 + [0, "a", 3]
@@ -53,6 +71,7 @@ class Calls(WithDaemon):
         self.assertEqual(error.values[-4:], [6, None, None, 2])
         kinds = {row: type(error) for row, error in pickle.loads(pickle.dumps(error)).errors.items()}
         self.assertEqual(kinds, {25_000: residua.Raised, 25_001: residua.BadValue})
+        self.assertEqual(error.errors[25_001].path, "rows[25001][0]")
 
 
 class Values(WithDaemon):
@@ -116,6 +135,15 @@ class Values(WithDaemon):
             self.identity("int * bool * float")((numpy.int8(3), numpy.True_, numpy.float64("-inf"))),
             (3, True, -math.inf),
         )
+
+    def test_a_deep_value_and_a_cyclic_one(self):
+        depth = self.r.specialize("type t = N | S of t let rec main = function N -> 0 | S t -> 1 + main t")
+        deep, cyclic = "N", {}
+        for _ in range(5000):
+            deep = {"S": deep}
+        self.assertEqual(depth(deep), 5000)
+        cyclic["S"] = cyclic
+        self.assertIn("holds itself", str(self.failure(ValueError, depth, cyclic)))
 
     def test_a_value_without_a_counterpart(self):
         self.assertIn("set", str(self.failure(TypeError, self.identity("int list"), {1, 2})))

@@ -71,6 +71,9 @@ class Lifetimes(unittest.TestCase):
         ):
             residua.connect(f"{folder}/nowhere")
 
+    def test_an_address_without_its_scheme(self):
+        self.assertRaisesRegex(ValueError, "tcp://HOST:PORT", residua.connect, "localhost:0")
+
     def test_a_daemon_that_cannot_start_says_why(self):
         with self.assertRaisesRegex(residua.ConnectionFailed, "--no-such-flag"):
             residua.start("--no-such-flag")

@@ -1,6 +1,8 @@
 """A client of one daemon, and the programs that it has defined there."""
 
+import codecs
 import os
+import re
 import urllib.parse
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -12,14 +14,19 @@ from ._transport import Endpoint
 from ._values import Decoders, dumps, result_type
 
 # OCaml text, the path of a file that holds it, or a JSON term.
-Source = str | os.PathLike[str] | Mapping[str, Any]
+Source = str | bytes | os.PathLike[str] | Mapping[str, Any]
 
 _Self = TypeVar("_Self", bound="Client")
 
 
 def _members(source: Source) -> dict[str, Any]:
     if isinstance(source, os.PathLike):
-        return {"source": Path(source).read_text(encoding="utf-8")}
+        source = Path(source).read_bytes()
+    if isinstance(source, bytes):
+        has_utf16_mark = source.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        return {"source": source.decode("utf-16" if has_utf16_mark else "utf-8-sig")}
+    if isinstance(source, str) and re.fullmatch(r"\S+\.ml", source):
+        raise ValueError(f"a string is the program's text: to read that file, pass Path({source!r})")
     return {"source" if isinstance(source, str) else "term": source}
 
 

@@ -4,7 +4,7 @@ import importlib.util
 import json
 from typing import Any
 
-from ._errors import Error, from_json
+from ._errors import Error, from_row
 from ._tables import Table
 
 MEDIA_TYPE = "application/vnd.apache.arrow.stream"
@@ -47,7 +47,7 @@ def read(reply: bytes, first_row: int, errors: dict[int, Error]) -> Any:
     if columns["error"].null_count < len(columns):
         for row, error in enumerate(columns["error"].to_pylist(), first_row):
             if error is not None:
-                errors[row] = from_json(json.loads(error))
+                errors[row] = from_row(json.loads(error), row)
     return columns["value"]
 
 

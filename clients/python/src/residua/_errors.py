@@ -1,5 +1,6 @@
 """The protocol's errors, as exceptions."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -113,3 +114,15 @@ _BY_KIND: dict[str, type[Error]] = {
 def from_json(error: Mapping[str, Any]) -> Error:
     data = error.get("data") or {}
     return _BY_KIND.get(data.get("kind", ""), Error)(error.get("message", ""), data)
+
+
+def from_row(error: Mapping[str, Any], row: int) -> Error:
+    """The daemon counts rows from the start of its request, and the caller from the start of the table."""
+
+    def renumbered(text: str) -> str:
+        return re.sub(r"^rows\[\d+\]", f"rows[{row}]", text)
+
+    data = dict(error.get("data") or {})
+    if "path" in data:
+        data["path"] = renumbered(data["path"])
+    return from_json({"message": renumbered(error.get("message", "")), "data": data})

@@ -3,10 +3,10 @@
 import contextlib
 import itertools
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from . import _columns, _tables
+from . import _columns, _rows, _tables
 from ._errors import (
     BadValue,
     BatchError,
@@ -16,9 +16,9 @@ from ._errors import (
     LimitExceeded,
     Unauthorized,
     UnknownHandle,
-    from_json,
+    from_row,
 )
-from ._values import Decoders, fields_of, is_record
+from ._values import Decoders
 
 if TYPE_CHECKING:
     from ._client import Client
@@ -65,7 +65,7 @@ class Function:
         errors: dict[int, Error] = {}
         table = _tables.recognise(rows, self.params)
         if table is None:
-            values = self._map_rows(map(self._arguments, rows), errors)
+            values = self._map_rows(_rows.arguments(rows, self.params), errors)
         elif (column := self._map_columns(table, errors)) is not None:
             values = table.result_from_arrow(column, self.returns)
         else:
@@ -78,7 +78,7 @@ class Function:
     def measure(self, rows: Any) -> dict[str, Any]:
         """Times these typical rows, specialized and with nothing static, and says when specializing pays."""
         table = _tables.recognise(rows, self.params)
-        rows = map(self._arguments, rows) if table is None else table.rows()
+        rows = _rows.arguments(rows, self.params) if table is None else table.rows()
         figures: dict[str, Any] = self._ask("measure", rows=list(rows), timeout_ms=milliseconds(self.timeout))
         return figures
 
@@ -111,19 +111,14 @@ class Function:
     def _ask(self, method: str, **params: Any) -> Any:
         return self._with_handle(lambda handle: self._client.request(method, handle=handle, **params))
 
-    def _arguments(self, row: Any) -> Any:
-        """With one parameter, a row that is plainly not a list of arguments is the argument."""
-        if len(self.params) != 1 or isinstance(row, list | tuple):
-            return row
-        names = fields_of(row) if is_record(row) else row if isinstance(row, Mapping) else {}
-        return row if names.keys() == self.params.keys() else (row,)
-
     def _map_rows(self, rows: Iterable[Any], errors: dict[int, Error]) -> list[Any]:
         values: list[Any] = []
 
         def send(batch: Sequence[Any]) -> None:
             reply = self._ask("call_batch", rows=batch, timeout_ms=milliseconds(self.timeout))
-            errors.update({len(values) + error["row"]: from_json(error) for error in reply["errors"]})
+            for error in reply["errors"]:
+                row = len(values) + error["row"]
+                errors[row] = from_row(error, row)
             values.extend([None if value is None else self._decode(value) for value in reply["values"]])
 
         rows = iter(rows)

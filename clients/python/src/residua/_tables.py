@@ -110,7 +110,7 @@ def _is(value: object, module: str, *classes: str) -> bool:
     )
 
 
-def _by_name(source: Any, names: Iterable[Any], params: dict[str, str]) -> list[Any]:
+def by_name(source: Any, names: Iterable[Any], params: dict[str, str]) -> list[Any]:
     if missing := params.keys() - set(names):
         raise BadValue(f"no column is named {sorted(missing)}; the columns are {list(names)}")
     return [source[name] for name in params]
@@ -119,16 +119,16 @@ def _by_name(source: Any, names: Iterable[Any], params: dict[str, str]) -> list[
 def recognise(rows: Any, params: dict[str, str]) -> Table | None:
     """None if `rows` is no table."""
     if _is(rows, "pandas", "DataFrame"):
-        return _Pandas(rows, params, _by_name(rows, rows.columns, params))
+        return _Pandas(rows, params, by_name(rows, rows.columns, params))
     if _is(rows, "pandas", "Series"):
         return _Pandas(rows, params, [rows])
     if _is(rows, "pyarrow", "Table", "RecordBatch"):
-        return _Arrow(rows, params, _by_name(rows, rows.schema.names, params))
+        return _Arrow(rows, params, by_name(rows, rows.schema.names, params))
     if _is(rows, "pyarrow", "Array", "ChunkedArray"):
         return _Arrow(rows, params, [rows])
     if not _is(rows, "numpy", "ndarray"):
         return None
     if rows.dtype.names:
-        return _NumPy(rows, params, _by_name(rows, rows.dtype.names, params))
+        return _NumPy(rows, params, by_name(rows, rows.dtype.names, params))
     takes_whole_rows = len(params) == 1 and next(iter(params.values())).endswith((" array", " list"))
     return _NumPy(rows, params, [rows] if rows.ndim == 1 or takes_whole_rows else list(rows.swapaxes(0, 1)))

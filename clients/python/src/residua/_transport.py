@@ -4,6 +4,7 @@ import contextlib
 import http.client
 import json
 import os
+import re
 import socket
 import time
 import urllib.parse
@@ -102,7 +103,7 @@ class Endpoint:
     def __init__(self, address: str, token: str | None, timeout: float | None, retry_for: float) -> None:
         self.address, self.token, self.timeout, self.retry_for = address, token, timeout, retry_for
         self.url = urllib.parse.urlsplit(address if "://" in address else "unix:")
-        if self.url.scheme not in ("unix", "tcp", "http", "https"):
+        if self.url.scheme not in ("unix", "tcp", "http", "https") or re.fullmatch(r"[^/]*:\d+", address):
             raise ValueError(f"{address!r} is not a socket's path, tcp://HOST:PORT or http://HOST:PORT")
         self.is_http = self.url.scheme.startswith("http")
         self._idle: list[_Lines | _Http] = []

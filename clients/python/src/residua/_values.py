@@ -3,6 +3,7 @@
 import base64
 import dataclasses
 import enum
+import itertools
 import json
 import math
 import numbers
@@ -15,6 +16,8 @@ Convert = Callable[[Any], Any]
 
 # Each declared type's constructors, with the types of their fields. A record has one, without a name.
 Declarations = Mapping[str, Mapping[str, list[str] | dict[str, str]]]
+
+_DEEPEST = 100_000
 
 
 def is_record(value: object) -> bool:
@@ -44,25 +47,43 @@ def _simplify(value: Any) -> Any:
     raise TypeError(f"Residua has no value like a Python {type(value).__name__}")
 
 
-def _spell_out_floats(value: Any) -> Any:
-    if isinstance(value, float):
-        return value if math.isfinite(value) else str(float(value))
-    if isinstance(value, dict):
-        return {key: _spell_out_floats(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_spell_out_floats(item) for item in value]
-    return value if isinstance(value, str | int | None) else _spell_out_floats(_simplify(value))
-
-
 _encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False, default=_simplify).encode
+
+
+def _pieces(root: Any) -> Iterator[str]:
+    """JSON text without recursion, and with NaN and the infinities as strings."""
+    # For each open container: its remaining items, each with the text before it, and its closing bracket.
+    stack: list[tuple[Iterator[tuple[str, Any]], str]] = [(iter([("", root)]), "")]
+    while stack:
+        if len(stack) > _DEEPEST:
+            raise ValueError(f"the value holds itself, or is nested over {_DEEPEST:,} deep")
+        if (item := next(stack[-1][0], None)) is None:
+            yield stack.pop()[1]
+            continue
+        before, value = item
+        yield before
+        commas = itertools.chain([""], itertools.repeat(","))
+        if isinstance(value, dict):
+            labels = [f"{comma}{_encode(str(key))}:" for comma, key in zip(commas, value, strict=False)]
+            stack.append((zip(labels, value.values(), strict=True), "}"))
+            yield "{"
+        elif isinstance(value, list | tuple):
+            stack.append((zip(commas, value, strict=False), "]"))
+            yield "["
+        elif isinstance(value, float):
+            yield repr(float(value)) if math.isfinite(value) else f'"{float(value)}"'
+        elif isinstance(value, str | int | None):
+            yield _encode(value)
+        else:
+            stack.append((iter([("", _simplify(value))]), ""))
 
 
 def dumps(value: Any) -> bytes:
     try:
         return _encode(value).encode()
-    except ValueError:
-        # NaN and the infinities are rare, and looking for them first would be slow.
-        return _encode(_spell_out_floats(value)).encode()
+    except (ValueError, RecursionError):
+        # Such values are rare, and looking for them first would be slow.
+        return "".join(_pieces(value)).encode()
 
 
 def _split(text: str, operator: str) -> list[str]:
@@ -74,6 +95,14 @@ def _split(text: str, operator: str) -> list[str]:
             parts.append(text[start : token.start()].strip())
             start = token.end()
     return [*parts, text[start:].strip()]
+
+
+def is_sequence(ocaml_type: str) -> bool:
+    """Whether its values are written as arrays."""
+    plain = ocaml_type.removesuffix(" option")
+    if plain.startswith("(") and len(_split(plain, " ")) == 1:
+        plain = plain[1:-1]
+    return plain.endswith((" list", " array")) or len(_split(plain, "*")) > 1
 
 
 def result_type(function_type: str) -> str:
