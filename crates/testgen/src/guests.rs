@@ -15,7 +15,7 @@ macro_rules! guest {
     ($name:literal, $program:literal: $draw_program:expr, $input:literal: $draw_input:expr) => {
         Guest {
             name: $name,
-            source: include_str!(concat!("../../../examples/workloads/", $name, ".ml")),
+            source: include_str!(concat!("../workloads/", $name, ".ml")),
             params: [($program, $draw_program), ($input, $draw_input)],
         }
     };
