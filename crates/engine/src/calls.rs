@@ -5,21 +5,13 @@ use crate::errors::{guarded, raw_value, stopped};
 use crate::function::Native;
 use crate::json::{Decoder, Encoder, HeapBuilder, Place, Reader};
 use crate::{Control, Engine};
-use residua_jit::{Arg, CallError, Context, Outcome};
+use residua_jit::{Arg, CallError, Outcome};
 use residua_proto::{CallParams, Error, RawValue, ValueResult};
-use std::cell::RefCell;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 /// How long a request may run on a thread that other requests are waiting for.
 pub(crate) const SLICE: Duration = Duration::from_micros(500);
-
-/// A thread keeps a context for each of the last few engines that it called.
-const CONTEXTS_PER_THREAD: usize = 4;
-
-thread_local! {
-    static CONTEXTS: RefCell<Vec<(u64, Context)>> = const { RefCell::new(Vec::new()) };
-}
 
 /// Whether the last run took long, in which case the next is not tried in place.
 #[derive(Default)]
@@ -121,41 +113,5 @@ impl Engine {
                 deadline,
             })
         })
-    }
-
-    /// Lends this thread's heap and stack. `work` must not ask for them again.
-    #[inline]
-    pub(crate) fn with_context<T>(
-        &self,
-        work: impl FnOnce(&mut Context) -> Result<T, Error>,
-    ) -> Result<T, Error> {
-        CONTEXTS.with(|contexts| {
-            let contexts = &mut *contexts.borrow_mut();
-            if contexts.first().is_none_or(|(engine, _)| *engine != self.state.number) {
-                self.bring_context_forward(contexts)?;
-            }
-            work(&mut contexts[0].1)
-        })
-    }
-
-    #[cold]
-    fn bring_context_forward(&self, contexts: &mut Vec<(u64, Context)>) -> Result<(), Error> {
-        let state = &*self.state;
-        let own = match contexts.iter().position(|(engine, _)| *engine == state.number) {
-            Some(at) => contexts.remove(at).1,
-            None => {
-                let limits = residua_jit::Limits {
-                    heap_bytes: state.limits.heap_bytes,
-                    stack_bytes: state.limits.stack_bytes,
-                    shared: Some(state.call_memory.clone()),
-                    ..Default::default()
-                };
-                Context::new(limits)
-                    .map_err(|error| Error::busy(format!("there is no memory for a call: {error}")))?
-            }
-        };
-        contexts.truncate(CONTEXTS_PER_THREAD - 1);
-        contexts.insert(0, (state.number, own));
-        Ok(())
     }
 }

@@ -63,7 +63,7 @@ pub struct Limits {
     /// Heap and stack of all calls together. Going over is `busy`.
     pub total_call_bytes: usize,
     pub reply_bytes: usize,
-    /// Levels of arrays and objects in a value, whether given or returned.
+    /// Levels of arrays and objects in a value that is given.
     pub nesting: usize,
     /// Operations of a residual that is handed to the code generator.
     pub compiled_ops: u64,

@@ -17,8 +17,6 @@ pub struct Engine {
 }
 
 pub(crate) struct State {
-    /// Tells this engine's contexts from another's, on a thread that uses both.
-    pub number: u64,
     pub limits: Limits,
     pub cache: Cache,
     pub store: Storage,
@@ -70,10 +68,8 @@ impl Engine {
     }
 
     fn with_store(config: Config, store: Storage) -> Self {
-        static ENGINES: AtomicU64 = AtomicU64::new(0);
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         let state = State {
-            number: ENGINES.fetch_add(1, Relaxed),
             cache: Cache::new(config.cache_bytes),
             store,
             flights: Flights::default(),

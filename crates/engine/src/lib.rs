@@ -16,6 +16,7 @@ mod cache;
 mod calls;
 mod columns;
 mod config;
+mod contexts;
 mod control;
 mod declarations;
 mod dispatch;

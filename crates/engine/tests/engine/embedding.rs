@@ -65,8 +65,12 @@ fn a_result_that_shares_its_parts_is_bounded() {
 
 #[test]
 fn threads_and_engines_do_not_share_a_heap() {
-    let functions =
-        [(); 6].map(|()| typed::<(i64,), Vec<i64>>("let main n = List.init n (fun i -> i)").unwrap());
+    let functions = [(); 6].map(|()| {
+        let engine =
+            engine_with(|config| (config.limits.heap_bytes, config.limits.stack_bytes) = (1 << 20, 1 << 20));
+        let program = engine.source("let main n = List.init n (fun i -> i)").unwrap();
+        program.specialize(&()).unwrap().typed::<(i64,), Vec<i64>>().unwrap()
+    });
     std::thread::scope(|scope| {
         for _ in 0..3 {
             scope.spawn(|| {
