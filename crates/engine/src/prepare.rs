@@ -1,5 +1,6 @@
 //! `prepare`: a program's static computations as native code, which its specializations then run.
 
+use crate::analyze::known_params;
 use crate::cache::Item;
 use crate::control::Deadline;
 use crate::errors::guarded;
@@ -67,13 +68,10 @@ impl Engine {
         if let Some(Item::Prepared(prepared)) = self.state.cache.get(key) {
             return Ok(Some(prepared));
         }
-        let is_static = |term| {
-            matches!(
-                instance.program.terms[term].kind,
-                residua_core::TermKind::App(..) | residua_core::TermKind::LetRec { .. }
-            )
-        };
-        let _ = names; // STATIC_ANALYSIS
+        // A program that is too large to analyse has no kernels, and specializes all the same.
+        let is_known = known_params(&instance.program, names)?;
+        let analysis = residua_analysis::analyze(&instance.program, &is_known, &|| deadline.is_over()).ok();
+        let is_static = |term| analysis.as_ref().is_some_and(|analysis| analysis.is_static(term));
         let (mut code, mut ops_left) = (Vec::new(), self.state.limits.compiled_ops);
         let extension = Extension::new(&instance.program, &is_static, &mut |kernel| {
             compile_kernel(kernel, &mut ops_left, deadline).map(|compiled| code.push(compiled)).is_some()
