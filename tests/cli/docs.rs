@@ -78,7 +78,8 @@ fn script(examples: &[Example], daemon: &Daemon) -> String {
         script += &format!("{command}printf '{END}%s{END}' $?\n");
     }
     let script = script.replace("/tmp/residua.sock", daemon.socket().to_str().unwrap());
-    let script = script.replace("target/release/residua", BINARY).replace(&format!("./{BINARY}"), BINARY);
+    let script =
+        script.replace("./target/release/residua", "residua").replace("target/release/residua", "residua");
     ["localhost", "127.0.0.1"].iter().fold(script, |script, host| {
         script.replace(&format!("{host}:7878"), &daemon.http).replace(&format!("{host}:7879"), &daemon.tcp)
     })

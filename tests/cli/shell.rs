@@ -36,8 +36,11 @@ impl Shell {
     }
 
     pub fn command(&self, script: &str) -> Command {
-        let path =
-            format!("{}:{}", Path::new(BINARY).parent().unwrap().display(), std::env::var("PATH").unwrap());
+        let path = format!(
+            "{}:{}",
+            Path::new(&binary()).parent().unwrap().display(),
+            std::env::var("PATH").unwrap()
+        );
         let mut command = isolated("bash", &self.folder);
         command.env("PATH", path).args(["-o", "pipefail", "-c", script]).stdin(Stdio::null());
         command

@@ -1,4 +1,5 @@
-//! The cache compiles a key once, stays within its bound, and frees code safely.
+//! The cache compiles a key once, stays within its bound, and frees code safely. The long form runs on request:
+//! `cargo test --release --test daemon 200_000 -- --ignored --nocapture`
 
 use crate::support::*;
 
@@ -52,8 +53,7 @@ fn code_that_leaves_the_cache_during_a_call_outlives_the_call() {
     let spin = caller.specialize(SPIN, json!({}));
     caller.send(request(1, "call", json!({ "handle": spin, "args": [-1], "timeout_ms": 1500 })));
     eventually("the call has begun", || daemon.metric("worker_requests_total") == 2);
-    other.result("release", json!({ "handle": spin }));
-    assert_eq!(daemon.metric("code_bytes"), 0);
+    assert_eq!(other.result("release", json!({ "handle": spin }))["released"], true);
     // These would take the pages of the code that is running, had they been freed.
     for k in 0..50 {
         let handle = other.specialize(SHIFT, json!({ "k": k }));

@@ -161,8 +161,20 @@ fn a_client_that_disconnects_has_its_work_cancelled() {
 }
 
 #[test]
+fn a_specialization_is_cancelled_with_its_client_too() {
+    let daemon = Daemon::start(&["--max-compile-ms", "3600000", "--max-steps", "60000000000"]);
+    let mut client = daemon.connect();
+    client.send(request(1, "specialize", crate::limits::endless_specialization()));
+    daemon.await_metric("running_requests", 1);
+    drop(client);
+    daemon.await_metric("running_requests", 0);
+    assert_eq!(daemon.metric("compilations_total"), 0);
+}
+
+#[test]
 fn a_client_that_stops_reading_holds_bounded_memory() {
-    let daemon = Daemon::start(&["--max-unread-mb", "1", "--max-stall-ms", "3600000"]);
+    let daemon =
+        Daemon::start(&["--max-unread-mb", "1", "--max-stall-ms", "3600000", "--max-queue-ms", "3600000"]);
     // Small replies are made in place, and large ones by workers.
     for (size, requests) in [(2_000, 200_000), (1_000_000, 5_000)] {
         let mut client = daemon.connect();

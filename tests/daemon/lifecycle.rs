@@ -9,7 +9,7 @@ use std::process::Stdio;
 /// What a daemon says when it will not start. One that does start stops at once, and fails the test.
 #[track_caller]
 pub fn refusal(scratch: &Path, flags: &[&str]) -> String {
-    let mut command = isolated(BINARY, scratch);
+    let mut command = isolated(&binary(), scratch);
     let output =
         command.args(["serve", "--exit-with-stdin"]).args(flags).stdin(Stdio::null()).output().unwrap();
     let message = String::from_utf8(output.stderr).unwrap();

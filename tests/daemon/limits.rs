@@ -101,6 +101,26 @@ fn programs_that_explode_in_the_compiler_are_refused() {
     assert!(failure(&client.ask("specialize", json!({ "source": parentheses }))).starts_with("limit/"));
 }
 
+/// Static work of many minutes, in little memory, and with the budget for it.
+pub fn endless_specialization() -> Value {
+    let source = "let main n x =
+        let h = ref 1 in
+        for i = 1 to n do for j = 1 to n do h := (!h * 31 + i + j) land 0xFFFFF done done;
+        !h + x";
+    json!({ "source": source, "static": { "n": 1_000_000 }, "options": { "steps": 60_000_000_000_u64 } })
+}
+
+#[test]
+fn specializing_and_compiling_are_bounded_in_time_and_size() {
+    let hasty = Daemon::start(&["--max-compile-ms", "100", "--max-steps", "60000000000"]);
+    assert_eq!(failure(&hasty.connect().ask("specialize", endless_specialization())), "limit/time");
+    let narrow = Daemon::start(&["--max-compiled-ops", "50"]);
+    let source = "let rec main n x = if n = 0 then x else main (n - 1) (x * x + n)";
+    let reply = narrow.connect().ask("specialize", json!({ "source": source, "static": { "n": 100 } }));
+    assert_eq!(failure(&reply), "limit/program_size");
+    narrow.connect().specialize(source, json!({ "n": 5 }));
+}
+
 #[test]
 fn a_match_with_exponentially_many_paths_is_answered() {
     let daemon = small_daemon();

@@ -1,5 +1,5 @@
 //! Many clients mix good and bad requests. The long form runs on request:
-//! `cargo test --release -p residua --test daemon soak -- --ignored --nocapture`
+//! `cargo test --release --test daemon soak -- --ignored --nocapture`
 
 use crate::support::*;
 use fastrand::Rng;
@@ -91,8 +91,8 @@ impl Visitor<'_> {
     }
 }
 
-/// The median of the resident bytes in each fifth of the run.
-fn soak(clients: u64, duration: Duration) -> Vec<u64> {
+/// The resident MiB and the mappings in each fifth of the run, at the median of the former.
+fn soak(clients: u64, duration: Duration) -> Vec<(u64, usize)> {
     let sizes = ["--cache-mb", "8", "--max-stack-mb", "8", "--max-request-mb", "1", "--max-reply-mb", "2"];
     let daemon = &Daemon::start(&[&sizes[..], &NO_DEADLINE, &["--max-compile-ms", "90000"]].concat());
     let (counts, started) = (&Counts::default(), Instant::now());
@@ -108,7 +108,7 @@ fn soak(clients: u64, duration: Duration) -> Vec<u64> {
         }
         let sample = |_| {
             std::thread::sleep(duration / 105);
-            daemon.resident_bytes()
+            (daemon.resident_bytes() / MIB, daemon.mappings())
         };
         (0..5).map(|_| *(0..21).map(sample).collect::<Vec<_>>().select_nth_unstable(10).1).collect()
     });
@@ -130,7 +130,7 @@ fn good_and_bad_requests_mix() {
 #[test]
 #[ignore = "takes five minutes"]
 fn sixty_four_clients_for_five_minutes_leave_memory_flat() {
-    let memory: Vec<_> = soak(64, Duration::from_secs(300)).iter().map(|bytes| bytes / MIB).collect();
-    println!("resident MiB in each minute: {memory:?}");
-    assert!(memory[4] < memory[1] * 5 / 4);
+    let (memory, mappings): (Vec<_>, Vec<_>) = soak(64, Duration::from_secs(300)).into_iter().unzip();
+    println!("in each minute, resident MiB: {memory:?}, mappings: {mappings:?}");
+    assert!(memory[4] < memory[1] * 5 / 4 && mappings[4] < mappings[1] * 3 / 2);
 }

@@ -1,5 +1,5 @@
 //! The promises that are stated in milliseconds. They need a quiet machine, so they run on request:
-//! `cargo test --release -p residua --test daemon timing -- --ignored --nocapture --test-threads 1`
+//! `cargo test --release --test daemon timing -- --ignored --nocapture --test-threads 1`
 
 use crate::fairness::hog;
 use crate::support::*;
@@ -33,6 +33,10 @@ fn a_deadline_is_kept_within_50_ms() {
             latest = latest.max(time - Duration::from_millis(300));
         }
     }
+    let hasty = Daemon::start(&["--max-compile-ms", "300", "--max-steps", "60000000000"]);
+    let (mut client, params) = (hasty.connect(), crate::limits::endless_specialization());
+    let time = timed(|| assert_eq!(failure(&client.ask("specialize", params)), "limit/time"));
+    latest = latest.max(time - Duration::from_millis(300));
     println!("the latest deadline was {latest:?} late");
     assert!(latest < Duration::from_millis(50));
 }

@@ -1,6 +1,6 @@
 //! Starts a daemon with its files in a scratch folder, and looks at it from outside.
 
-use super::{BINARY, Connection, Response, Value, eventually, http, isolated};
+use super::{Connection, Response, Value, binary, eventually, http, isolated};
 use rustix::process::{Pid, Signal, kill_process};
 use std::fs::{self, File};
 use std::path::PathBuf;
@@ -51,7 +51,7 @@ impl Daemon {
     pub fn start_after(setup: &str, flags: &[&str]) -> Self {
         let scratch = tempfile::tempdir().unwrap();
         let mut command = isolated("sh", scratch.path());
-        command.args(["-c", &format!("{setup} exec \"$@\""), "sh", BINARY, "serve", "--exit-with-stdin"]);
+        command.args(["-c", &format!("{setup} exec \"$@\""), "sh", &binary(), "serve", "--exit-with-stdin"]);
         command
             .args(["--socket", "residua.sock", "--tcp", "127.0.0.1:0", "--http", "127.0.0.1:0"])
             .args(flags);

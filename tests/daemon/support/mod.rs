@@ -13,7 +13,6 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::{Duration, Instant};
 
-pub const BINARY: &str = env!("CARGO_BIN_EXE_residua");
 /// Long enough for a machine that is busy with other things. Only a failing test waits it out.
 pub const PATIENCE: Duration = Duration::from_secs(90);
 pub const MIB: u64 = 1 << 20;
@@ -24,6 +23,11 @@ pub const SPIN: &str = "let rec spin n = if n < 0 then spin (n lxor 1) else n\nl
 pub const FILL: &str = "let main n = String.make n 'x'";
 /// With these, an endless call ends only if it is cancelled.
 pub const NO_DEADLINE: [&str; 2] = ["--max-time-ms", "3600000"];
+
+/// `RESIDUA_BIN`, an absolute path, puts another build under test, such as an installed one.
+pub fn binary() -> String {
+    std::env::var("RESIDUA_BIN").unwrap_or_else(|_| env!("CARGO_BIN_EXE_residua").into())
+}
 
 pub fn root() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").canonicalize().unwrap()
