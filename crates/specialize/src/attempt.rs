@@ -2,7 +2,6 @@
 
 use crate::Budgets;
 use crate::budget::{Allowance, Meter};
-use crate::call::CodeCopy;
 use crate::code::{Atom, Code, Op, Stmt};
 use crate::demand::{Cause, CauseId};
 use crate::explain::{Journal, Resource};
@@ -13,6 +12,7 @@ use crate::machine::{Machine, Next, Outcome, Step, Stop};
 use crate::materialise::Constants;
 use crate::normal::Normalising;
 use crate::recursion::OpenCalls;
+use crate::share::Copies;
 use crate::template::{Family, syntax_types};
 use crate::value::{ObjectId, Value};
 use bumpalo::Bump;
@@ -55,8 +55,9 @@ pub struct Specializer<'a> {
     pub functions_by_key: FxHashMap<u64, FunctionId>,
     pub outdated: BTreeSet<FunctionId>,
     pub open_calls: OpenCalls<'a>,
-    pub copies: FxHashMap<u64, CodeCopy>,
+    pub copies: Copies,
     pub remembered: FxHashMap<u64, Vec<Path>>,
+    pub loop_heads: FxHashSet<u64>,
 
     pub causes: PrimaryMap<CauseId, Cause<'a>>,
     /// Indices into short tables, to be kept static unless they turn out to be program counters.
@@ -119,6 +120,7 @@ impl<'a> Specializer<'a> {
             open_calls: Default::default(),
             copies: Default::default(),
             remembered: Default::default(),
+            loop_heads: Default::default(),
             causes: PrimaryMap::new(),
             wishes: Vec::new(),
             inspected: BTreeSet::new(),

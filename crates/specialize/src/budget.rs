@@ -41,6 +41,9 @@ pub struct Counts {
     /// Program points and residual functions.
     instances: u64,
     pub has_copies: bool,
+    /// Some of those differ only in known scalars.
+    pub has_variants: bool,
+    pub heads_loops: bool,
 }
 
 /// What the size of the program and its static inputs adds to the budgets.
@@ -149,7 +152,7 @@ impl<'a> Specializer<'a> {
         }
         let (own_ops, depth) = (self.m.out.ops, self.m.activations.len());
         let spent_half =
-            |_, call: &Activation<'a>| call.steps_before <= grant.start + (steps - grant.start) / 2;
+            |_, call: &Activation<'a>| call.first.steps <= grant.start + (steps - grant.start) / 2;
         let (resource, suspects) = if too_large {
             (Resource::Size, self.suspects(|_, call| own_ops.saturating_sub(call.first.ops) >= ops / 2))
         } else if steps > grant.end {
@@ -267,6 +270,7 @@ impl<'a> Specializer<'a> {
         let (code, facts) = (&self.code.lambdas[lambda], &mut self.facts.lambdas[lambda]);
         facts.restraint = match facts.restraint {
             Restraint::None if code.inlining() != Inlining::Auto => Restraint::HintIgnored,
+            Restraint::None if self.meter.lambdas[lambda].has_variants => Restraint::ScalarsDynamic,
             _ if !std::mem::take(&mut facts.selectors).is_empty() => Restraint::NoSelectors,
             restraint if restraint < Restraint::ArgumentsDynamic => Restraint::ArgumentsDynamic,
             Restraint::ArgumentsDynamic => Restraint::Generic,

@@ -5,13 +5,12 @@ use crate::code::{LambdaId, Stmt};
 use crate::emit::Position;
 use crate::explain::Why;
 use crate::facts::Restraint;
-use crate::function::FunctionId;
 use crate::key::lambda_of;
 use crate::machine::{Frame, Next, Outcome, Step, Stop, Thread};
 use crate::recursion::Watch;
+use crate::share::SHARED_OPS;
 use crate::value::{Birth, Head, Newest, Node, Site, Value, Values};
 use residua_core::{Inlining, TermId, Type, TypeId};
-use residua_ir::BlockId;
 use rustc_hash::FxHashSet;
 
 /// A call that is being unfolded, with the tail calls that follow from it.
@@ -24,7 +23,6 @@ pub struct Activation<'a> {
     /// The first callee and its arguments, and the state to return to if unfolding it was a mistake.
     pub entry: Values<'a>,
     pub first: Snapshot<'a>,
-    pub steps_before: u64,
     pub last: Snapshot<'a>,
     /// Whether the last call is a program point.
     pub at_point: bool,
@@ -38,6 +36,7 @@ pub struct Snapshot<'a> {
     pub position: Position,
     pub settled: Newest,
     pub ops: u64,
+    pub steps: u64,
     /// Work that is redone gives its nodes the same origins, and so its calls the same keys.
     pub origins: u32,
 }
@@ -51,18 +50,6 @@ pub struct Unrolling {
     pub exits_before: u32,
     pub keys: FxHashSet<u64>,
 }
-
-/// Where code for a call with exactly these known values already is.
-pub struct CodeCopy {
-    function: FunctionId,
-    version: u32,
-    block: BlockId,
-}
-
-/// A call that unfolded to more operations than this is not unfolded a second time. Objects that a shared
-/// function writes have to go to the heap, so with objects it takes more.
-const SHARED_OPS: u64 = 120;
-const SHARED_OPS_WITH_OBJECTS: u64 = 2_500;
 
 impl<'a> Specializer<'a> {
     pub fn apply(
@@ -138,7 +125,7 @@ impl<'a> Specializer<'a> {
     pub fn call(
         &mut self,
         lambda: LambdaId,
-        values: Values<'a>,
+        mut values: Values<'a>,
         from: &'a Stmt<'a>,
     ) -> Outcome<'a, Step<'a>> {
         if let Some(step) = self.check_budgets()? {
@@ -147,14 +134,18 @@ impl<'a> Specializer<'a> {
         if self.normalising.is_some() {
             return self.unfold_always(values, from);
         }
+        if self.facts.lambdas[lambda].restraint == Restraint::ScalarsDynamic {
+            self.forget_scalars(lambda, &mut values);
+        }
         if let Some(why) = self.reason_for_function(lambda, &values) {
             return self.call_function(values, from, why);
         }
         if !self.m.in_tail_position() {
             return self.begin_activation(values, from);
         }
-        match self.m.region_here().and_then(|region| region.points.as_ref()) {
-            Some(points) if !points.unrolling => self.arrive(values, from),
+        match self.m.region_here().and_then(|region| Some(region.points.as_ref()?.unrolling)) {
+            Some(false) => self.arrive(values, from),
+            None if self.heads_a_loop(lambda, &values) => self.arrive(values, from),
             _ => self.unfold_tail_call(values, self.place(from)),
         }
     }
@@ -176,10 +167,7 @@ impl<'a> Specializer<'a> {
         let (why, key) = if self.facts.recursions.contains(&keys.entry) {
             (Why::Recursive, keys.key)
         } else {
-            let copy = self.copies.get(&keys.exact).filter(|_| has_copies)?;
-            let is_current = self.functions[copy.function].version == copy.version;
-            let is_live = is_current && (copy.function != self.m.function || self.m.out.is_live(copy.block));
-            is_live.then_some((Why::Shared, keys.exact))?
+            (has_copies && self.is_worth_sharing(&keys)).then(|| (Why::Shared, self.shared_key(&keys)))?
         };
         // A function's tail call to itself is a loop.
         let loops =
@@ -199,7 +187,6 @@ impl<'a> Specializer<'a> {
             last: first.clone(),
             unrolling: self.unrolling_from_here(),
             first,
-            steps_before: self.meter.steps,
             at_point: false,
             watch: Watch::default(),
         });
@@ -212,6 +199,9 @@ impl<'a> Specializer<'a> {
             self.force_points(why)?;
             return self.arrive(values, from);
         }
+        if self.heads_a_loop(lambda, &values) {
+            return self.arrive(values, from);
+        }
         self.start_body(lambda, &values)
     }
 
@@ -222,6 +212,7 @@ impl<'a> Specializer<'a> {
             thread,
             settled: self.fork_here().settled,
             ops: out.ops,
+            steps: self.meter.steps,
             origins: self.origins,
         }
     }
@@ -269,18 +260,6 @@ impl<'a> Specializer<'a> {
         }
         self.unwind_to(self.m.frames.len() - 1);
         Ok(Step::Return(value))
-    }
-
-    pub fn note_copy(&mut self, lambda: LambdaId, values: &[Value<'a>], ops: u64, block: BlockId) {
-        let has_objects = values.iter().any(|value| value.newest().object != 0);
-        if ops > if has_objects { SHARED_OPS_WITH_OBJECTS } else { SHARED_OPS }
-            && !self.has_selectors_in_cells(lambda)
-        {
-            let (function, exact) = (self.m.function, self.keys(lambda, values, &self.m.thread.store).exact);
-            self.copies
-                .insert(exact, CodeCopy { function, version: self.functions[function].version, block });
-            self.meter.lambdas[lambda].has_copies = true;
-        }
     }
 }
 

@@ -242,9 +242,11 @@ impl<'a> Specializer<'a> {
         match selectors.iter_mut().find(|selector| selector.path == cause.path) {
             Some(selector) if selector.role >= role => return Ok(()),
             Some(selector) => selector.role = role,
-            None => selectors.push(Selector { path: cause.path.clone(), role }),
+            None => {
+                let (path, name) = (cause.path.clone(), cause.name.cloned());
+                selectors.push(Selector { path, role, name, place: cause.place });
+            }
         }
-        self.explain_selector(id, role);
         Err(Stop::Restart)
     }
 

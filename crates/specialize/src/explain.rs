@@ -4,7 +4,7 @@ use crate::api::{Decision, DecisionKind};
 use crate::attempt::Specializer;
 use crate::code::LambdaId;
 use crate::demand::CauseId;
-use crate::facts::{Facts, Owner, Restraint, Role};
+use crate::facts::{Facts, Owner, Restraint, Role, Selector};
 use crate::value::{Head, Node, Site, Value};
 use residua_core::{DataKind, Name, Span, TermId};
 use rustc_hash::FxHashMap;
@@ -151,9 +151,13 @@ impl<'a> Specializer<'a> {
         self.facts.decisions.push(found);
     }
 
-    pub fn explain_selector(&mut self, cause: CauseId, role: Role) {
-        let cause = &self.causes[cause];
-        let message = match (cause.owner, role) {
+    fn explain_selector(&self, owner: Owner, selector: &Selector) -> Decision {
+        let (at, name) = (self.owner_span(owner, selector.place), subject(selector.name.as_ref()));
+        let message = match (owner, selector.role) {
+            (_, Role::Retired) => {
+                let message = format!("{name} takes too many values to have a copy of the code for each");
+                return decision(at, DecisionKind::MadeDynamic, message, None);
+            }
             (_, Role::Shape) => "holds static data, so there is one copy of the code for each of its shapes",
             (Owner::Merge(_), _) => {
                 "differs between these branches and picks from static data, so they stay apart"
@@ -161,16 +165,10 @@ impl<'a> Specializer<'a> {
             (_, Role::Counter) => {
                 "picks from static data, so there is one copy of the code for each of its values"
             }
-            _ => "picks a place or a branch, so it stays static while it takes few values",
+            (_, Role::Auxiliary) => "picks a place or a branch, so it stays static while it takes few values",
         };
         let hint = Some("`[@dynamic]` on the value gives one copy for all");
-        let message = format!("{} {message}", subject(cause.name));
-        self.facts.decisions.push(decision(
-            self.owner_span(cause.owner, cause.place),
-            DecisionKind::Key,
-            message,
-            hint,
-        ));
+        decision(at, DecisionKind::Key, format!("{name} {message}"), hint)
     }
 
     pub fn explain_budget(&mut self, resource: Resource, lambda: LambdaId, place: TermId, left_as: &str) {
@@ -183,6 +181,9 @@ impl<'a> Specializer<'a> {
         let consequence = match self.facts.lambdas[lambda].restraint {
             Restraint::None | Restraint::HintIgnored => {
                 format!("the hint on {title} no longer keeps its scalars static")
+            }
+            Restraint::ScalarsDynamic => {
+                format!("{title} has one copy for all numbers that it is called with")
             }
             Restraint::NoSelectors => format!("{title} has one copy for all values of its counters"),
             Restraint::ArgumentsDynamic => format!("{title} is called with its arguments unknown"),
@@ -256,6 +257,12 @@ impl<'a> Specializer<'a> {
                     hint,
                 ));
             }
+        }
+        let of_calls =
+            self.facts.lambdas.iter().map(|(lambda, facts)| (Owner::Call(lambda), &facts.selectors));
+        let of_merges = self.facts.merges.iter().map(|(&term, selectors)| (Owner::Merge(term), selectors));
+        for (owner, selectors) in of_calls.chain(of_merges) {
+            all.extend(selectors.iter().map(|selector| self.explain_selector(owner, selector)));
         }
         all.extend(self.lost_values());
         all.sort();

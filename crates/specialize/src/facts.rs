@@ -8,7 +8,7 @@ use crate::api::Decision;
 use crate::code::LambdaId;
 use crate::value::Site;
 use cranelift_entity::SecondaryMap;
-use residua_core::{TermId, TypeId};
+use residua_core::{Name, TermId, TypeId};
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
@@ -57,6 +57,7 @@ pub enum Restraint {
     #[default]
     None,
     HintIgnored,
+    ScalarsDynamic,
     NoSelectors,
     ArgumentsDynamic,
     Generic,
@@ -67,6 +68,9 @@ pub enum Restraint {
 pub struct Selector {
     pub path: Path,
     pub role: Role,
+    /// For `explain`.
+    pub name: Option<Name>,
+    pub place: TermId,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

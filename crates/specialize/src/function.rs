@@ -112,9 +112,13 @@ impl<'a> Specializer<'a> {
             values[0] = Value::node(self.arena, callee.head, callee.ty, captured, Birth::default());
         }
         let keys = self.keys(lambda, &values, &self.m.thread.store);
-        let (key, place) = (if why == Why::Shared { keys.exact } else { keys.key }, self.place(from));
+        let (key, place) =
+            (if why == Why::Shared { self.shared_key(&keys) } else { keys.key }, self.place(from));
         if !self.functions_by_key.contains_key(&key) {
             self.meter.count_instance(lambda);
+            if why == Why::Shared {
+                self.copies.count_function(&keys);
+            }
             self.journal.note_function(lambda, place, why);
             let mut function =
                 Function::new(key, self.code.lambdas[lambda].name().into(), Owner::Call(lambda), from, place);

@@ -170,6 +170,8 @@ pub struct Joiner<'s, 'a> {
     /// The kinds of the nodes above this one, and how many of those are choices.
     above: Vec<u64>,
     choices_above: u32,
+    /// How many steps of the path lead to the outermost of those.
+    choice_at: Option<usize>,
     /// The shape grows below the node at this depth, which therefore goes to the heap.
     growing_at: Option<usize>,
     lost: Vec<Path>,
@@ -198,6 +200,7 @@ impl<'s, 'a> Joiner<'s, 'a> {
             name: None,
             above: Vec::new(),
             choices_above: 0,
+            choice_at: None,
             growing_at: None,
             lost: Vec::new(),
             changed: false,
@@ -244,7 +247,13 @@ impl<'s, 'a> Joiner<'s, 'a> {
         let joined = crate::deep(|| match (a.object(), b.object()) {
             (Some(_), Some(_)) => self.handles(a, b),
             _ if alike(a, b) => self.descend(a, b),
-            _ => self.choice(a, b),
+            _ => {
+                let outer = self.choice_at;
+                self.choice_at = outer.or(Some(self.path.steps.len()));
+                let joined = self.choice(a, b);
+                self.choice_at = outer;
+                joined
+            }
         })?;
         if self.growing_at.is_some() {
             return Ok(old);
@@ -443,8 +452,9 @@ impl<'s, 'a> Joiner<'s, 'a> {
         let cause =
             inherited.and_then(|mark| mark.cause).or_else(|| both_known.then(|| self.cause(lost)).flatten());
         let mark = Mark { cause, via: inherited.map_or(Via::Direct, |mark| mark.via), ..Mark::default() };
-        if self.scope.remember.is_some() && lost != Lost::Tag && self.has_path() {
-            self.lost.push(self.path.clone());
+        if self.scope.remember.is_some() && self.path.steps.len() <= MAX_PATH {
+            let steps = &self.path.steps[..self.choice_at.unwrap_or(self.path.steps.len())];
+            self.lost.push(Path { root: self.path.root, steps: steps.into() });
         }
         let id = match self.scope.settled {
             Some(_) => self.spec.m.out.function.new_value(ty),

@@ -30,6 +30,14 @@ pub struct Keys {
 pub struct Selection {
     pub key: u64,
     position: u64,
+    counter: Option<i64>,
+}
+
+impl Keys {
+    /// The program counter, where it is a number.
+    pub fn counter(&self) -> i64 {
+        self.selected.iter().find_map(|selection| selection.counter).unwrap_or(0)
+    }
 }
 
 type Selected = SmallVec<[Selection; 4]>;
@@ -123,7 +131,7 @@ pub fn selected<'a>(
         (Role::Counter, _) => glance(value, 1),
         _ => value.summary().skeleton,
     };
-    let one = |&Selector { ref path, role }: &Selector| {
+    let one = |&Selector { ref path, role, .. }: &Selector| {
         if role == Role::Retired {
             return Selection::default();
         }
@@ -133,7 +141,11 @@ pub fn selected<'a>(
             (Role::Shape, Some(&nearest)) => glance(nearest, 1),
             _ => 0,
         };
-        Selection { key: found.iter().fold(0, |all, &at| mix(all, hash(role, at))), position }
+        let counter = match (role, found.first()) {
+            (Role::Counter, Some(&Value::Int(_, counter))) => Some(counter),
+            _ => None,
+        };
+        Selection { key: found.iter().fold(0, |all, &at| mix(all, hash(role, at))), position, counter }
     };
     selectors.iter().map(one).collect()
 }

@@ -33,6 +33,7 @@ mod recursion;
 mod region;
 mod remember;
 mod sequence;
+mod share;
 mod store;
 mod template;
 mod trial;

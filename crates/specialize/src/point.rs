@@ -1,8 +1,9 @@
 //! Program points: tail calls under dynamic control. Calls with one key share one piece of code, which is
 //! generated again whenever the join of their states grows. That gives loops and shared joins alike.
 //!
-//! The oldest point that needs work goes first. A correction therefore catches up with the code that ran
-//! ahead on a stale state before that code gets far, and a chain of branches costs linear time.
+//! Of the points that need work, the nearest to the start goes first. A correction therefore catches up with
+//! the code that ran ahead on a stale state before that code gets far, and a chain of branches costs linear
+//! time. A jump of a program counter counts as the distance it skips, so most joins wait for their arms.
 
 use crate::attempt::Specializer;
 use crate::code::{LambdaId, Stmt};
@@ -26,7 +27,8 @@ pub struct Points<'a> {
     by_key: FxHashMap<u64, usize>,
     /// The latest point at each position.
     by_position: FxHashMap<u64, (usize, Variant<'a>)>,
-    dirty: BTreeSet<usize>,
+    /// By distance and index.
+    dirty: BTreeSet<(u64, usize)>,
     arrivals: Vec<(Incoming<'a>, TermId)>,
     /// The points whose code is being generated: more than one if a later call was made a point afterwards.
     running: Vec<usize>,
@@ -47,15 +49,29 @@ struct Point<'a> {
     ops: u64,
     /// Its code does not yet answer to its shape.
     stale: bool,
-    /// The call, while its code simply follows on from what came before.
-    inline: Option<(Position, Incoming<'a>)>,
+    inline: Option<Inline<'a>>,
     parent: Option<usize>,
+    distance: u64,
+    counter: i64,
     /// The first of the run of points that leads here without a dynamic choice.
     chain: usize,
     trail: &'a Trail<'a>,
     context: Site,
     place: TermId,
 }
+
+/// The call of a point whose code simply follows on from what came before.
+struct Inline<'a> {
+    position: Position,
+    call: Incoming<'a>,
+    entry: u64,
+    steps: u64,
+}
+
+/// A loop whose first pass took more steps than this is a point from the start when it is met again.
+const WASTED_STEPS: u64 = 300;
+/// How much further on a jump of the program counter can put a point.
+const LONGEST_JUMP: i64 = 48;
 
 impl Points<'_> {
     /// Whether the region can be forgotten: nothing waits, and no code depends on a point.
@@ -126,14 +142,32 @@ impl<'a> Specializer<'a> {
         let keys = self.keys(lambda, &edge.values, &edge.thread.store);
         self.with_points(|this, points, _| {
             if !points.by_key.contains_key(&keys.key) {
+                let entry = keys.entry;
                 let index = this.add_point(points, &edge, keys, place, false)?;
                 let point = &mut points.list[index];
                 (point.blocks, point.ops, point.stale) = (call.position.blocks..usize::MAX, call.ops, false);
-                point.inline = Some((call.position, edge));
+                point.inline = Some(Inline { position: call.position, call: edge, entry, steps: call.steps });
                 points.running.push(index);
             }
             Ok(())
         })
+    }
+
+    /// Undoes the code of a point that was made after the fact, so that it can have a block of its own.
+    fn take_back(&mut self, point: &mut Point<'a>, fork: Fork<'a>) -> Outcome<'a, ()> {
+        let Some(Inline { position, call, entry, steps }) = point.inline.take() else { return Ok(()) };
+        if self.meter.steps - steps > WASTED_STEPS {
+            self.remember_loop_head(point.lambda, entry);
+        }
+        self.generalise_as_before(point.key, &mut point.shape);
+        // Dead already if the code before it has been generated again.
+        if self.m.out.is_live(position.block) {
+            self.m.out.truncate(position);
+            point.incoming.push(call);
+        }
+        point.stale = true;
+        let scope = point.scope(fork);
+        self.join_all(&mut point.shape, &mut point.incoming, scope).map(|_| ())
     }
 
     fn add_point(
@@ -146,7 +180,10 @@ impl<'a> Specializer<'a> {
     ) -> Outcome<'a, usize> {
         let (index, lambda, parent) =
             (points.list.len(), lambda_of(&edge.values)?, points.running.last().copied());
-        let (key, position) = (keys.key, keys.position);
+        let (key, position, counter) = (keys.key, keys.position, keys.counter());
+        let distance = parent.map(|parent| &points.list[parent]).map_or(0, |parent| {
+            parent.distance + counter.saturating_sub(parent.counter).clamp(1, LONGEST_JUMP) as u64
+        });
         let variant =
             self.next_variant(points.by_position.get(&position).map(|at| &at.1), &edge.values, keys, place)?;
         points.by_position.insert(position, (index, variant));
@@ -162,6 +199,8 @@ impl<'a> Specializer<'a> {
             stale: true,
             inline: None,
             parent,
+            distance,
+            counter,
             chain: parent.filter(|_| straight).map_or(index, |parent| points.list[parent].chain),
             trail: self.extend_trail(lambda, edge.thread.trail),
             context: edge.thread.context,
@@ -197,7 +236,7 @@ impl<'a> Specializer<'a> {
             }
             this.take_arrivals(points, fork, straight)?;
             loop {
-                while let Some(index) = points.dirty.pop_first() {
+                while let Some((_, index)) = points.dirty.pop_first() {
                     if points.list[index].incoming.iter().any(|edge| this.m.out.is_live(edge.origin)) {
                         return this.start_point(points, index, fork).map(Some);
                     }
@@ -249,20 +288,11 @@ impl<'a> Specializer<'a> {
             };
             let point = &mut points.list[index];
             let scope = point.scope(fork);
-            if let Some((position, call)) = point.inline.take() {
-                self.generalise_as_before(point.key, &mut point.shape);
-                // Dead already if the code before it has been generated again.
-                if self.m.out.is_live(position.block) {
-                    self.m.out.truncate(position);
-                    point.incoming.push(call);
-                }
-                point.stale = true;
-                self.join_all(&mut point.shape, &mut point.incoming, scope)?;
-            }
+            self.take_back(point, fork)?;
             point.stale |= self.join(&mut point.shape, &mut edge, scope)?;
             point.incoming.push(edge);
             if point.stale {
-                points.dirty.insert(index);
+                points.dirty.insert((point.distance, index));
             }
         }
         points.running.clear();
@@ -297,7 +327,7 @@ impl<'a> Specializer<'a> {
             let scope = point.scope(fork);
             point.stale |= self.join_all(&mut point.shape, &mut point.incoming, scope)?;
             if point.stale && !point.incoming.is_empty() {
-                points.dirty.insert(index);
+                points.dirty.insert((point.distance, index));
             }
         }
         if !points.dirty.is_empty() {

@@ -9,6 +9,7 @@ use crate::code::LambdaId;
 use crate::function::FunctionId;
 use crate::key::{Keys, Variant, lambda_of};
 use crate::machine::{Outcome, Step, Trail};
+use crate::region::Region;
 use crate::value::{Value, Values};
 use rustc_hash::FxHashMap;
 
@@ -28,6 +29,8 @@ struct OpenCall {
     activation: usize,
     /// The call of a residual function's own body.
     is_head: bool,
+    /// Not the first call of its activation, so a fork at that height may have led to it.
+    is_tail: bool,
     lambda: LambdaId,
     entry: u64,
     /// The program point that led to it. Other paths of its activation are not inside it.
@@ -143,14 +146,14 @@ impl<'a> Specializer<'a> {
         let lambda = lambda_of(&values)?;
         let keys = self.keys(lambda, &values, &activation.first.thread.store);
         let is_head = index < self.first_replaceable();
-        let call =
-            OpenCall { is_head, steps: activation.steps_before, ..self.open_call(index, lambda, &keys, 0) };
+        let steps = activation.first.steps;
+        let call = OpenCall { is_head, is_tail: false, steps, ..self.open_call(index, lambda, &keys, 0) };
         if let Some(step) = self.admit(call, keys.key)? {
             return Ok(Some(step));
         }
         let (position, others) = (keys.position, self.open_calls.by_position.get(&keys.position));
         let mut recent = others.into_iter().flatten().rev().take(CALLS_COMPARED);
-        let is_outside = |outer: &OpenCall| outer.function != call.function || self.encloses(outer, index);
+        let is_outside = |outer: &OpenCall| outer.function != call.function || self.encloses(outer, &call);
         let previous = recent.find(|outer| is_outside(&outer.0)).map(|outer| outer.1.clone());
         let variant = self.next_variant(previous.as_ref(), &values, keys, place)?;
         self.open_calls.by_position.entry(position).or_default().push((call, variant));
@@ -171,18 +174,24 @@ impl<'a> Specializer<'a> {
 
     fn open_call(&self, activation: usize, lambda: LambdaId, keys: &Keys, point: u32) -> OpenCall {
         let (function, forks, steps) = (self.m.function, self.open_calls.forks, self.meter.steps);
-        OpenCall { function, activation, is_head: false, lambda, entry: keys.entry, point, forks, steps }
+        OpenCall {
+            function,
+            activation,
+            is_head: false,
+            is_tail: true,
+            lambda,
+            entry: keys.entry,
+            point,
+            forks,
+            steps,
+        }
     }
 
     /// Adds `call` to the open ones, unless it repeats one.
     fn admit(&mut self, call: OpenCall, key: u64) -> Outcome<'a, Option<Step<'a>>> {
         let others = self.open_calls.by_key.get(&key).map_or(&[][..], Vec::as_slice);
-        let outer = others
-            .iter()
-            .rev()
-            .take(CALLS_COMPARED)
-            .find(|outer| self.encloses(outer, call.activation))
-            .copied();
+        let outer =
+            others.iter().rev().take(CALLS_COMPARED).find(|outer| self.encloses(outer, &call)).copied();
         if let Some(outer) = outer.filter(|_| !call.is_head)
             && self.learn_recursion(call.lambda, call.entry)
         {
@@ -201,8 +210,9 @@ impl<'a> Specializer<'a> {
         Ok(None)
     }
 
-    /// Whether the activation `inner` was reached from `outer` through a test that has not merged again.
-    fn encloses(&self, outer: &OpenCall, inner: usize) -> bool {
+    /// Whether the other call was reached from `outer` through a test that has not merged again.
+    /// An arm that raised has yet to, if its handler lies between the two: that is a guest's `return`.
+    fn encloses(&self, outer: &OpenCall, &OpenCall { activation: inner, is_tail, .. }: &OpenCall) -> bool {
         if outer.function != self.m.function || outer.is_head {
             return outer.is_head && (outer.function != self.m.function || inner > 0);
         }
@@ -210,8 +220,10 @@ impl<'a> Specializer<'a> {
         if outer.activation >= inner {
             return false;
         }
-        let (height, below) = (activations[outer.activation].height, activations[inner].height);
-        let fork = self.m.regions.iter().rfind(|region| region.forked && region.height < below);
+        let (height, below) =
+            (activations[outer.activation].height, activations[inner].height + usize::from(is_tail));
+        let is_open = |region: &&Region<'a>| region.height < below && (region.forked || region.jumps_out > 0);
+        let fork = self.m.regions.iter().rfind(is_open);
         fork.is_some_and(|fork| {
             fork.height > height || fork.height == height && fork.latest_fork > outer.forks
         }) && passes(activations[outer.activation + 1].first.thread.trail, outer.point)
@@ -220,7 +232,7 @@ impl<'a> Specializer<'a> {
     /// Goes back to before `inner`, and if that is cheap before `outer`, to call a residual function there.
     fn cut_recursion(&mut self, outer: OpenCall, inner: OpenCall) -> Outcome<'a, Step<'a>> {
         let undoes_outer = outer.function == self.m.function && !outer.is_head && {
-            let redone = self.meter.steps - self.m.activations[outer.activation].steps_before;
+            let redone = self.meter.steps - self.m.activations[outer.activation].first.steps;
             redone <= REDONE_FOR_EACH_STEP * (self.meter.steps - outer.steps) + REDONE_ANYWAY
         };
         if undoes_outer {

@@ -2,11 +2,12 @@
 //! it; starting from what it needed before keeps nested loops from costing exponential time.
 
 use crate::attempt::Specializer;
+use crate::code::LambdaId;
 use crate::facts::{Path, Root};
 use crate::join::Shape;
 use crate::key::objects_for;
 use crate::store::{Access, State};
-use crate::value::{Head, Value, Values};
+use crate::value::{Head, Newest, Value, Values};
 use bumpalo::Bump;
 
 impl<'a> Specializer<'a> {
@@ -19,6 +20,18 @@ impl<'a> Specializer<'a> {
                 }
             }
         }
+    }
+
+    pub fn remember_loop_head(&mut self, lambda: LambdaId, entry: u64) {
+        self.meter.lambdas[lambda].heads_loops = true;
+        self.loop_heads.insert(entry);
+    }
+
+    /// Whether a call like this one was unfolded at some cost, only to be taken back and made a loop.
+    #[inline]
+    pub fn heads_a_loop(&self, lambda: LambdaId, values: &[Value<'a>]) -> bool {
+        self.meter.lambdas[lambda].heads_loops
+            && self.loop_heads.contains(&self.keys(lambda, values, &self.m.thread.store).entry)
     }
 
     /// Puts placeholders where the next join is to make parameters.
@@ -52,9 +65,16 @@ impl<'a> Specializer<'a> {
     }
 }
 
-/// Leaves a structure alone: building it is for the join to decide.
+/// Leaves a structure alone: building it is for the join to decide. A choice keeps what is known of it.
 fn blank<'a>(arena: &'a Bump, value: Value<'a>, steps: &[u32]) -> Value<'a> {
     match (value, steps) {
+        (Value::Node(node), _) if node.head == Head::Choice => {
+            let without_objects = Newest { unknown: 0, object: u32::MAX };
+            value.map(arena, without_objects, &mut |leaf| match leaf {
+                Value::Unknown(_, ty) => Value::placeholder(ty),
+                _ => leaf,
+            })
+        }
         (Value::Node(_), []) => value,
         (_, []) => Value::placeholder(value.ty()),
         (Value::Node(node), [index, rest @ ..]) if matches!(node.head, Head::Data(_) | Head::Closure(_)) => {
