@@ -141,7 +141,7 @@ impl<'a> Specializer<'a> {
             self.meter.next_poll = steps + POLL_STEPS.min(self.budgets.steps);
         }
         if let Some(step) = self.switch_to_kernel() {
-            return Ok(Some(step));
+            return step.map(Some);
         }
         if self.facts.all_generic {
             let fits = match self.normalising {

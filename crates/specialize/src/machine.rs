@@ -250,7 +250,7 @@ impl<'a> Specializer<'a> {
                 self.m.tries.push((self.m.frames.len(), self.fork_here()));
                 Ok(Step::Run(body))
             }
-            Op::Kernel(site) => Ok(self.begin_trial(site, stmt)),
+            Op::Kernel(site) => self.begin_trial(site, stmt),
             _ => Err(Stop::internal("not a control statement")),
         }
     }

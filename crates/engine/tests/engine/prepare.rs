@@ -92,7 +92,7 @@ fn data_and_state_pass_in_and_out() {
          for i = 1 to n do t.(i land 7).(i mod 5) <- t.(i mod 7).(0) + i done; row.(0) <- x; t.(x).(0)",
         "let main n x = let t = Hashtbl.create 4 in for i = 1 to n do Hashtbl.replace t (i mod 9) i done;
          Hashtbl.find t x",
-        "let main n x = let r = ref 0 and t = [| ref 1 |] in for _ = 1 to n do t.(0) <- r done; r := x; !(t.(0))",
+        "let main n x = let r = ref 0 and t = [| ref 1 |] in for _ = 1 to n do t.(0) <- r done; r := 5; !(t.(0)) + x",
         "let rec same r n = if n = 0 then r else (incr r; same r (n - 1))
          let main n x = let r = ref 0 in let s = same r n in s := !s + x; (!r, r == s)",
         "let rec twice n = if n = 0 then let r = ref 0 in (r, r) else twice (n - 1)
@@ -102,6 +102,45 @@ fn data_and_state_pass_in_and_out() {
          let main n x = let t = knot n in match t.next with Some u when u == t -> x | _ -> -1",
     ] {
         both_ways(source, json!({"n": 3000}), json!({}));
+    }
+}
+
+#[test]
+fn equal_objects_that_a_kernel_makes_stay_apart() {
+    for (make, write, read) in [
+        ("ref 0", "v := 1", "!v"),
+        ("Array.make 20 0", "v.(0) <- 1", "v.(0)"),
+        ("Array.init 20 succ", "v.(1) <- 0", "v.(1)"),
+        ("Bytes.make 2 'a'", "Bytes.set v 0 'b'", "Bytes.get v 0"),
+        ("Some (1, [| 0. |])", "(snd (Option.get v)).(0) <- 1.", "v"),
+    ] {
+        let all = format!("Array.init n (fun _ -> {make})");
+        for build in [
+            all.clone(),
+            format!("Array.make 8 ({make}) in let _ = for i = 0 to n do t.(i land 7) <- {make} done"),
+        ] {
+            let source = format!(
+                "let main n x = let t = {build} in (let v = t.(1) in {write}); let v = t.(x) in {read}"
+            );
+            both_ways(&source, json!({"n": 1000}), json!({}));
+        }
+    }
+}
+
+#[test]
+fn a_kernel_hands_back_its_exception() {
+    let source = "exception Found of int * int ref
+        let rec f r n = if n = 0 then raise (Found (!r, r)) else (incr r; 1 + f r (n - 1))
+        let main n x = let r = ref 0 in
+          try let v = f r n in v + x with Found (count, same) -> decr same; if x = 0 then raise Exit else count + !r + x";
+    let [plain, prepared] = both_ways(source, json!({"n": 200_000}), json!({}));
+    assert_eq!([&plain, &prepared].map(|reply| figure(reply, "residual_functions")), [2, 1]);
+    for payload in ["int -> int", "int"] {
+        let source = format!(
+            "exception Other of ({payload}) let rec f n : int = if n = 0 then failwith \"end\" else f (n - 1)
+             let main n x = try f n with Other _ -> x"
+        );
+        both_ways(&source, json!({"n": 3000}), json!({}));
     }
 }
 

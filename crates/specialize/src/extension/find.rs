@@ -1,7 +1,7 @@
 //! Finding the terms that can run as kernels.
 
 use super::Kernel;
-use super::isolate::isolate;
+use super::isolate::{Interface, isolate};
 use residua_core::{Hint, Index, Inlining, Prim, Program, TermId, TermKind, Type, TypeId, Types};
 use rustc_hash::FxHashSet;
 use std::collections::BTreeSet;
@@ -93,19 +93,22 @@ impl Finder<'_, '_> {
 
     fn kernel(&mut self, term: TermId) -> Option<Kernel> {
         let types = &self.program.types;
-        let mut handed_back = mutable_parts(types, self.program.terms[term].ty)?;
+        let mut handed_back = structures_in(types, self.program.terms[term].ty)?;
         let footprint = self.footprint(term).filter(|footprint| footprint.loops)?;
         let (mut inputs, mut given) = (Vec::new(), BTreeSet::new());
         for &level in &footprint.levels {
             let Bound::Value(ty) = self.scope[level] else { continue };
-            given.extend(mutable_parts(types, ty)?);
+            given.extend(structures_in(types, ty)?);
             inputs.push(Index((self.scope.len() - 1 - level) as u32));
         }
         for &written in footprint.written.iter().filter(|written| given.contains(written)) {
-            handed_back.extend(mutable_parts(types, written)?);
+            handed_back.extend(structures_in(types, written)?);
         }
-        let tracked: Vec<_> = given.into_iter().filter(|ty| handed_back.contains(ty)).collect();
-        let program = isolate(self.program, term, &self.scope, &footprint.levels, &tracked);
+        let catches = structures_in(types, TypeId::EXN).map(|raised| handed_back.extend(raised)).is_some();
+        let tracked: Vec<_> = given.intersection(&handed_back).copied().collect();
+        let mutable = handed_back.into_iter().filter(|&ty| is_mutable(types, ty)).collect();
+        let interface = Interface { levels: &footprint.levels, tracked: &tracked, mutable, catches };
+        let program = isolate(self.program, term, &self.scope, &interface);
         self.compilations += 1;
         (self.compile)(&program).then_some(Kernel { term, inputs, tracked })
     }
@@ -159,20 +162,20 @@ fn parts(types: &Types, ty: TypeId) -> impl Iterator<Item = TypeId> {
     fields.map(|field| field.ty).chain(types.element(ty))
 }
 
-/// The mutable types that a value may hold, itself included. `None` if it may hold a function.
-fn mutable_parts(types: &Types, ty: TypeId) -> Option<FxHashSet<TypeId>> {
-    let (mut pending, mut seen) = (vec![ty], FxHashSet::default());
+/// The types other than scalars that a value may hold, itself included. `None` if it may hold a function.
+fn structures_in(types: &Types, ty: TypeId) -> Option<BTreeSet<TypeId>> {
+    let (mut pending, mut seen) = (vec![ty], BTreeSet::new());
     while let Some(ty) = pending.pop() {
         if matches!(types[ty], Type::Fun(..)) {
             return None;
         }
-        if seen.insert(ty) {
+        if !ty.is_scalar() && seen.insert(ty) {
             pending.extend(parts(types, ty));
         }
     }
-    seen.retain(|&ty| {
-        matches!(types[ty], Type::Array(_) | Type::Bytes)
-            || types.constructors(ty).iter().any(|c| c.is_mutable())
-    });
     Some(seen)
+}
+
+pub fn is_mutable(types: &Types, ty: TypeId) -> bool {
+    matches!(types[ty], Type::Array(_) | Type::Bytes) || types.constructors(ty).iter().any(|c| c.is_mutable())
 }

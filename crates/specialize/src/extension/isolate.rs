@@ -15,13 +15,23 @@ const FUEL: usize = 1;
 /// Of a sequence that a primitive fills, copies or compares.
 const ELEMENTS_PER_STEP: u32 = 16;
 
-pub fn isolate(
-    source: &Program,
-    term: TermId,
-    scope: &[Bound<'_>],
-    levels: &BTreeSet<usize>,
-    tracked: &[TypeId],
-) -> Program {
+/// The constructors of a kernel's outcome.
+pub const RETURNED: u32 = 0;
+pub const RAISED: u32 = 1;
+
+/// What passes between a kernel and the specializer.
+pub struct Interface<'a> {
+    /// Of the variables that it needs.
+    pub levels: &'a BTreeSet<usize>,
+    pub tracked: &'a [TypeId],
+    /// The mutable types among what it hands back.
+    pub mutable: Vec<TypeId>,
+    /// Whether an exception can be handed back.
+    pub catches: bool,
+}
+
+pub fn isolate(source: &Program, term: TermId, scope: &[Bound<'_>], interface: &Interface<'_>) -> Program {
+    let &Interface { levels, tracked, ref mutable, catches } = interface;
     let mut types = source.types.clone();
     let inputs = levels
         .iter()
@@ -31,7 +41,13 @@ pub fn isolate(
     // The last field keeps it a tuple when there are no inputs.
     let given = inputs.iter().map(|input| input.1).chain(objects.iter().copied());
     let argument = types.tuple([TypeId::INT].into_iter().chain(given).chain([TypeId::UNIT]));
-    let result = source.terms[term].ty;
+    let constructors = [("Returned", source.terms[term].ty), ("Raised", TypeId::EXN)];
+    let result = types.declare(Data {
+        kind: DataKind::Variant,
+        name: "outcome".into(),
+        arguments: Vec::new(),
+        constructors: constructors.map(|(name, ty)| Constructor::positional(name, [ty])).into(),
+    });
     let returns = types.tuple([TypeId::INT, result].into_iter().chain(objects.iter().copied()));
     let fields = vec![Field { name: Some("contents".into()), ty: TypeId::INT, mutable: true }];
     let constructors = vec![Constructor { name: "".into(), fields }];
@@ -53,6 +69,10 @@ pub fn isolate(
         definitions.push(Ok(copier.field(ARGUMENT, argument, index, ty)));
         copier.define(level);
     }
+    for &ty in mutable {
+        definitions.push(Ok(copier.comparison(ty, types.intern(Type::Fun(ty, TypeId::BOOL)))));
+        copier.depth += 1;
+    }
     for &level in levels {
         match scope[level] {
             Bound::Function(function) => {
@@ -69,7 +89,8 @@ pub fn isolate(
         }
     }
     let (copy, cost) = copier.copy_at(term, scope.len());
-    definitions.push(Ok(copier.paid(copy, cost)));
+    let copy = copier.paid(copy, cost);
+    definitions.push(Ok(copier.outcome(copy, result, catches)));
     copier.depth += 1;
     let mut fields =
         vec![copier.field(FUEL, fuel, 0, TypeId::INT), copier.variable(copier.depth - 1, result)];
@@ -126,6 +147,26 @@ impl Copier<'_> {
     fn define(&mut self, level: usize) {
         self.levels[level] = self.depth;
         self.depth += 1;
+    }
+
+    /// `fun x -> x == x`, which nothing calls. Equal objects of a type that a program neither writes nor
+    /// compares may be made one, but those that a kernel hands back may be written later.
+    fn comparison(&mut self, ty: TypeId, function: TypeId) -> TermId {
+        let operand = self.term(TermKind::Var(Index(0)), ty);
+        let body = self.term(TermKind::Prim(Prim::Same, [operand; 2].into()), TypeId::BOOL);
+        let params = [Binder { name: None, ty }].into();
+        self.term(TermKind::Lambda(Lambda { name: None, params, body, inlining: Inlining::Auto }), function)
+    }
+
+    fn outcome(&mut self, body: TermId, outcome: TypeId, catches: bool) -> TermId {
+        if !catches {
+            return self.term(TermKind::Construct { tag: RETURNED, fields: [body].into() }, outcome);
+        }
+        let [returned, raised] = [(RETURNED, self.terms[body].ty), (RAISED, TypeId::EXN)].map(|(tag, ty)| {
+            let fields = [self.term(TermKind::Var(Index(0)), ty)].into();
+            self.term(TermKind::Construct { tag, fields }, outcome)
+        });
+        self.term(TermKind::Try { body, returned, raised }, outcome)
     }
 
     /// A term that the source has at `depth`.

@@ -1,11 +1,12 @@
 //! Running a kernel: known values out to plain data, and its results back.
 
+use super::find::is_mutable;
+use super::isolate::RETURNED;
 use super::trial::{Failure, KernelSite};
 use crate::attempt::Specializer;
 use crate::store::{Access, Cells, Initial, State};
 use crate::value::{Head, Value, Values};
 use cranelift_entity::SecondaryMap;
-use residua_core::prim::is_text;
 use residua_core::{Datum, DatumId, Ground, Pool, TypeId};
 use rustc_hash::FxHashMap;
 
@@ -20,7 +21,7 @@ struct Exported<'a> {
     pool: Pool,
     /// `None` while a node's parts are being exported.
     nodes: FxHashMap<usize, Option<Ground>>,
-    /// The mutable values.
+    /// The values that became data in the pool.
     objects: Vec<(Value<'a>, Ground)>,
     /// What copying has cost and may cost, in steps.
     steps: u64,
@@ -40,15 +41,18 @@ struct Importing<'p, 'a> {
     values: SecondaryMap<DatumId, Option<Option<Value<'a>>>>,
 }
 
+/// A term's value, or its exception.
+type Ending<'a> = Result<Value<'a>, Value<'a>>;
+
 impl<'a> Specializer<'a> {
-    /// The term's value, and the steps that it stands for. After a failure the thread is of no use.
+    /// How the term ends, and the steps that it stands for. After a failure the thread is of no use.
     pub fn run_kernel(
         &mut self,
         site: &KernelSite<'a>,
         inputs: &[Value<'a>],
         fuel: u64,
         effort: u64,
-    ) -> Result<(Value<'a>, u64), Failure> {
+    ) -> Result<(Ending<'a>, u64), Failure> {
         let (fuel, mut sent) =
             (fuel.min(MOST_FUEL) as i64, Exported { most_steps: effort, ..Exported::default() });
         let fields = inputs.iter().map(|&input| self.export(input, &mut sent)).collect::<Option<Vec<_>>>();
@@ -70,35 +74,42 @@ impl<'a> Specializer<'a> {
         taken.map(|(value, left)| (value, (fuel - left) as u64)).ok_or(Failure::Final)
     }
 
-    /// Makes the kernel's writes, and gives its result and the fuel that it left.
+    /// Makes the kernel's writes, and gives its ending and the fuel that it left.
     fn take_results(
         &mut self,
         tracked: &[Vec<Value<'a>>],
         pool: &Pool,
         returned: Ground,
-    ) -> Option<(Value<'a>, i64)> {
+    ) -> Option<(Ending<'a>, i64)> {
         let Ground::Ref(returned) = returned else { return None };
         let Datum::Block { fields, .. } = &pool[returned] else { return None };
-        let [Ground::Int(left @ 0..), result, ref arrays @ ..] = fields[..] else { return None };
+        let [Ground::Int(left @ 0..), Ground::Ref(outcome), ref arrays @ ..] = fields[..] else {
+            return None;
+        };
+        let Datum::Block { tag, fields: result } = &pool[outcome] else { return None };
 
         let mut importing = Importing { pool, values: SecondaryMap::new() };
         let mut objects = Vec::new();
         for (sent, &array) in tracked.iter().zip(arrays) {
             let Ground::Ref(array) = array else { return None };
             let Datum::Array(back) = &pool[array] else { return None };
+            let may_change = sent.first().is_some_and(|first| is_mutable(&self.program.types, first.ty()));
             for (&object, &back) in sent.iter().zip(back) {
                 let Ground::Ref(datum) = back else { return None };
                 importing.values[datum] = Some(Some(object));
-                objects.push((object, datum));
+                objects.extend(may_change.then_some((object, datum)));
             }
         }
         let mut writes = Vec::new();
         for (object, datum) in objects {
             writes.extend(self.changes(object, datum, &mut importing)?);
         }
-        let result = self.import(result, self.current.ty, &mut importing)?;
+        let ending = match *tag {
+            RETURNED => Ok(self.import(*result.first()?, self.current.ty, &mut importing)?),
+            _ => Err(self.import(*result.first()?, TypeId::EXN, &mut importing)?),
+        };
         writes.into_iter().for_each(|(handle, state)| self.m.thread.store.put(handle, state));
-        Some((result, left))
+        Some((ending, left))
     }
 
     fn export(&self, value: Value<'a>, out: &mut Exported<'a>) -> Option<Ground> {
@@ -110,7 +121,7 @@ impl<'a> Specializer<'a> {
                 out.spend(NODE_STEPS / 2 + text.bytes.len() as u64 / 64)?;
                 return *out.nodes.entry(std::ptr::from_ref(text).addr()).or_insert_with(|| {
                     let ground = Ground::Ref(out.pool.push(Datum::Text(text.bytes.into())));
-                    out.objects.extend((text.ty == TypeId::BYTES).then_some((value, ground)));
+                    out.objects.push((value, ground));
                     Some(ground)
                 });
             }
@@ -137,11 +148,7 @@ impl<'a> Specializer<'a> {
             None => Ground::Ref(out.pool.push(crate::materialise::sequence_datum(node.ty, parts))),
         };
         out.nodes.insert(identity, Some(ground));
-        let is_mutable = match node.head {
-            Head::Data(tag) => self.program.types.fields(node.ty, tag).iter().any(|field| field.mutable),
-            _ => cells.is_some() || !node.fields.is_empty(),
-        };
-        out.objects.extend(is_mutable.then_some((value, ground)));
+        out.objects.extend(matches!(ground, Ground::Ref(_)).then_some((value, ground)));
         Some(ground)
     }
 
@@ -152,7 +159,13 @@ impl<'a> Specializer<'a> {
         datum: DatumId,
         from: &mut Importing<'_, 'a>,
     ) -> Option<Option<(&'a crate::value::Node<'a>, State<'a>)>> {
-        let (ty, now) = (object.ty(), self.import_parts(datum, object.ty(), from)?);
+        let ty = object.ty();
+        if let Datum::Block { tag, .. } = from.pool[datum]
+            && !self.program.types.fields(ty, tag).iter().any(|field| field.mutable)
+        {
+            return Some(None);
+        }
+        let now = self.import_parts(datum, ty, from)?;
         let before = match object {
             Value::Node(node) => self
                 .m
@@ -212,10 +225,21 @@ impl<'a> Specializer<'a> {
         from.values[datum] = Some(None);
         let value = match &from.pool[datum] {
             Datum::Text(bytes) if ty == TypeId::STRING => self.new_string(bytes),
-            Datum::Text(bytes) if is_text(ty) => self.new_sequence(
+            Datum::Text(bytes) => self.new_sequence(
                 ty,
                 Cells::new(Initial::Bytes(self.arena.alloc_slice_copy(bytes)), bytes.len()),
             ),
+            // A table of numbers may be long, and goes straight into the arena.
+            Datum::Array(numbers)
+                if let Some(element) = self.program.types.element(ty).filter(|it| it.is_scalar()) =>
+            {
+                let values = self.arena.alloc_slice_fill_iter(numbers.iter().map(|number| match *number {
+                    Ground::Float(bits) => Value::Float(bits),
+                    Ground::Int(value) => Value::Int(element, value),
+                    _ => Value::UNIT,
+                }));
+                self.new_sequence(ty, Cells::new(Initial::Values(values, Default::default()), values.len()))
+            }
             &Datum::Block { tag, .. } => {
                 let fields = crate::deep(|| self.import_parts(datum, ty, from))?;
                 self.construct(ty, tag, &fields)

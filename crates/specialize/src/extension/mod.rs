@@ -20,8 +20,8 @@ pub struct Kernel {
     pub term: TermId,
     /// The variables that the term reads, itself or through the functions it calls.
     pub inputs: Vec<Index>,
-    /// The mutable types of which it may write, store or return a value that it was given. All those values
-    /// go in and come back in an array for each type, by which they are known again.
+    /// The types of which it may write, store or return a value that it was given. All those values go in and
+    /// come back in an array for each type, by which they are known again.
     pub tracked: Vec<TypeId>,
 }
 
@@ -33,8 +33,8 @@ impl Extension {
     /// `is_static` only chooses what is worth compiling: a kernel runs only if its inputs are known.
     ///
     /// The programs that `compile` accepts are the kernels, numbered from 0. Each takes a tuple of the steps
-    /// it may take, its inputs and the objects among them, and returns the steps left, its result and those
-    /// objects.
+    /// it may take, its inputs and the tracked values among them, and returns the steps left, its outcome and
+    /// those values.
     pub fn new(
         program: &Program,
         is_static: &dyn Fn(TermId) -> bool,

@@ -5,7 +5,7 @@ use super::{Kernel, Runner};
 use crate::attempt::Specializer;
 use crate::code::{Atom, Block, Stmt};
 use crate::function::FunctionId;
-use crate::machine::{Frame, Next, Step, Thread};
+use crate::machine::{Frame, Next, Outcome, Step, Stop, Thread};
 use crate::value::Values;
 use rustc_hash::FxHashMap;
 
@@ -52,16 +52,16 @@ pub enum Failure {
 }
 
 impl<'a> Specializer<'a> {
-    pub fn begin_trial(&mut self, site: &'a KernelSite<'a>, stmt: &'a Stmt<'a>) -> Step<'a> {
+    pub fn begin_trial(&mut self, site: &'a KernelSite<'a>, stmt: &'a Stmt<'a>) -> Outcome<'a, Step<'a>> {
         // The statement is none of the program's.
         self.meter.steps -= 1;
         if self.trials.current.as_ref().is_some_and(|trial| self.is_within(trial)) {
-            return Step::Run(site.body);
+            return Ok(Step::Run(site.body));
         }
         self.trials.current = None;
         let inputs = self.atoms(site.inputs);
         if self.facts.all_generic || inputs.iter().any(|input| input.newest().unknown != 0) {
-            return Step::Run(site.body);
+            return Ok(Step::Run(site.body));
         }
         self.m.push_frame(Next::Apply(&[]), stmt);
         let start = self.meter.steps;
@@ -79,11 +79,11 @@ impl<'a> Specializer<'a> {
         };
         // What was long last time is likely to be long again.
         let expected = self.trials.costs.remove(&site.number).filter(|&steps| steps >= PATIENCE);
-        self.decide(trial, expected).unwrap_or(Step::Run(site.body))
+        self.decide(trial, expected).unwrap_or(Ok(Step::Run(site.body)))
     }
 
     /// `Some` if a kernel has finished the term that was being interpreted.
-    pub fn switch_to_kernel(&mut self) -> Option<Step<'a>> {
+    pub fn switch_to_kernel(&mut self) -> Option<Outcome<'a, Step<'a>>> {
         let trial = self.trials.current.take().filter(|trial| self.is_within(trial))?;
         // Only what left no trace in the residual can be done over.
         let is_static = (trial.ops, trial.regions, trial.thread.block)
@@ -100,17 +100,17 @@ impl<'a> Specializer<'a> {
     }
 
     /// Tries the kernel if there is an `effort`, in steps, that copying its inputs may take.
-    fn decide(&mut self, mut trial: Trial<'a>, effort: Option<u64>) -> Option<Step<'a>> {
+    fn decide(&mut self, mut trial: Trial<'a>, effort: Option<u64>) -> Option<Outcome<'a, Step<'a>>> {
         if let Some(effort) = effort {
             let interpreted = std::mem::replace(&mut self.m.thread, trial.thread.clone());
             let (current, fuel) =
                 (std::mem::replace(&mut self.current, trial.stmt), self.meter.steps_left_at(trial.start));
             match self.run_kernel(trial.site, &trial.inputs, fuel, effort) {
-                Ok((value, steps)) => {
+                Ok((ending, steps)) => {
                     self.meter.steps = self.meter.steps.max(trial.start + steps);
                     self.trials.costs.insert(trial.site.number, steps);
                     self.unwind_to(trial.height);
-                    return Some(Step::Return(value));
+                    return Some(ending.map(Step::Return).map_err(Stop::Raise));
                 }
                 Err(Failure::TooEarly) => trial.due = trial.start + 2 * effort,
                 Err(Failure::Final) => trial.due = u64::MAX,
