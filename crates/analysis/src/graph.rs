@@ -17,6 +17,8 @@ pub struct Var(pub u32);
 impl Var {
     pub const STATIC: Self = Self(0);
     pub const DYNAMIC: Self = Self(1);
+    /// Stands for all parts of all the objects and functions that are put in exceptions.
+    pub const THROWN: Self = Self(2);
 }
 
 /// How much a constraint passes on. A path is as strong as its weakest link.
@@ -116,7 +118,8 @@ impl Solution {
 impl Graph {
     pub fn new() -> Self {
         let mut graph = Self { nodes: Vec::new(), edges: Vec::new(), searches: 0, steps: 0 };
-        graph.fresh(2);
+        graph.fresh(3);
+        graph.add(Var::DYNAMIC, Var::THROWN, Strength::Capped, Reason::PLAIN);
         graph
     }
 

@@ -9,6 +9,9 @@ use residua_core::{Prim, Program, TermKind, Type, TypeId};
 
 /// A type with more slots gets just one for all its parts.
 const MAX_SLOTS: usize = 400;
+/// Fewer, for a type that holds itself through a cell or a function's parameter: every slot of it constrains
+/// every other, so a scheme grows with their square.
+const MAX_TANGLED_SLOTS: usize = 32;
 const MAX_SLOTS_IN_ALL: usize = 4_000_000;
 
 /// The variables of a value.
@@ -187,7 +190,7 @@ impl Layouts {
                     run.slots.push(slot(In, true, false));
                     run.rules.push((part.write, part.offset + layout.top, Strength::Full));
                 }
-                if run.slots.len() > MAX_SLOTS {
+                if run.slots.len() > if is_mixed { MAX_TANGLED_SLOTS } else { MAX_SLOTS } {
                     let is_plain = run.slots.iter().all(|slot| slot.variance == Out);
                     run.slots = vec![slot(if is_plain { Out } else { Both }, !is_plain, true)];
                     (run.rules, run.is_collapsed) = (Vec::new(), true);

@@ -136,8 +136,7 @@ impl Analysis<'_> {
             Some(&Reason { why: Why::Input, at }) => {
                 format!("the dynamic input `{}`", self.program.params[at as usize].name)
             }
-            Some(Reason { why: Why::Hint, .. }) => "a `[@dynamic]`".into(),
-            _ => "an object or a function in an exception".into(),
+            _ => "a `[@dynamic]`".into(),
         };
         let help = match chain.first() {
             Some(&Reason { why: Why::Input, at }) => {

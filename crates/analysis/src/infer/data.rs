@@ -39,7 +39,11 @@ impl Inference<'_> {
             (&TermKind::Field { tag, index, .. }, &[of]) if of.ty == TypeId::EXN => {
                 let is_fixed = !self.program.types.constructors(of.ty)[tag as usize].is_mutable();
                 let ty = self.program.types.fields(of.ty, tag)[index as usize].ty;
-                Shape::uniform(ty, if is_fixed && layouts.is_plain(ty) { self.top(of) } else { Var::DYNAMIC })
+                if is_fixed && layouts.is_plain(ty) {
+                    return Ok(Shape::uniform(ty, self.top(of)));
+                }
+                self.follow(self.top(of), Var::THROWN, Reason::new(Why::Operand, id));
+                Shape::uniform(ty, Var::THROWN)
             }
             (&TermKind::Field { tag, index, .. }, &[of]) => match layouts.write(of, tag, index) {
                 Some(_) => self.read(layouts.part(of, tag, index), &[self.top(of)], id),
@@ -47,7 +51,11 @@ impl Inference<'_> {
             },
             (&TermKind::SetField { tag, index, .. }, &[of, value]) => {
                 match of.ty {
-                    TypeId::EXN => self.put_in_exception(value, self.top(of)),
+                    TypeId::EXN => {
+                        self.flow(value, Shape::uniform(value.ty, Var::THROWN), Reason::new(Why::Stored, id));
+                        self.follow(self.top(of), Var::THROWN, Reason::new(Why::Stored, id));
+                        self.controlled.push(Var::THROWN);
+                    }
                     _ => self.write((of, tag, index), value, &[], id),
                 }
                 Shape::default()
@@ -57,12 +65,12 @@ impl Inference<'_> {
         })
     }
 
-    /// Objects and functions are not followed through exceptions.
+    /// The objects and functions in exceptions are not told apart.
     fn put_in_exception(&mut self, field: Shape, exception: Var) {
         if self.layouts.is_plain(field.ty) {
             self.layouts.data(field).for_each(|var| self.follow(var, exception, Reason::PLAIN));
         } else {
-            self.flow(field, Shape::uniform(field.ty, Var::DYNAMIC), Reason::PLAIN);
+            self.flow(field, Shape::uniform(field.ty, Var::THROWN), Reason::PLAIN);
             self.unsettle(Var::DYNAMIC, exception);
         }
     }
@@ -125,6 +133,10 @@ impl Inference<'_> {
             (Prim::Sub, &[of, ..]) => {
                 self.flow(element(of), element(result), reason);
                 self.expose(of, self.top(result));
+                // A copy of a sequence that has gone to the heap is made at run time.
+                if layouts.is_written(of.ty) {
+                    self.unsettle(self.top(element(of)), self.top(result));
+                }
             }
             (Prim::TextEqual | Prim::TextCompare, _) => operands.iter().for_each(|&text| {
                 self.follow(self.top(element(text)), self.top(result), reason);

@@ -69,6 +69,13 @@ fn exceptions_carry_binding_times() {
     assert_eq!(result("try List.assoc d [1, 2] with Not_found -> 0"), "dynamic");
     assert_eq!(result("try (if d > 0 then raise Exit); s with Exit -> 0"), "dynamic");
     assert_eq!(result("assert (d > 0); s"), "static");
+    let boxed = |first: &str, then: &str| {
+        let catch = format!("try raise (Box r) with Box inner -> {then}");
+        returns(&format!("exception Box of int ref  let main s d = let r = ref {first} in ({catch}); !r"))
+    };
+    assert_eq!(boxed("(ignore (d + 1); s)", "incr inner"), "varying");
+    assert_eq!(boxed("s", "inner := d"), "dynamic");
+    assert_eq!(boxed("s", "if d > 0 then incr inner"), "dynamic");
 }
 
 #[test]

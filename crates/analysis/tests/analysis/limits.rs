@@ -46,3 +46,10 @@ fn too_many_constraints_are_refused() {
     let stopped = |interrupted: bool| residua_analysis::analyze(&program, &[false], &|| interrupted).err();
     assert_eq!((stopped(false), stopped(true)), (Some(Stopped::TooLarge), Some(Stopped::Interrupted)));
 }
+
+#[test]
+fn a_dynamic_language_with_tables_and_closures_fits() {
+    let source = include_str!("../../../typing/tests/programs/script.ml");
+    assert_eq!(report(source, &[]).unwrap().returns, "dynamic");
+    assert_ne!(report(source, &["n"]).unwrap().returns, "dynamic");
+}

@@ -9,7 +9,7 @@ use residua_analysis::Time;
 use residua_core::{
     Binary, Index, Literal, Pool, Prim, Program, Term, TermId, TermKind, Type, TypeId, Unary,
 };
-use residua_specialize::{Budgets, DecisionKind, Statics};
+use residua_specialize::{Budgets, Decision, DecisionKind, Statics};
 use residua_testgen::{Case, GUESTS, Inputs, Integers, Random};
 
 const FIRST_PROBE: i64 = 7_654_321_000_000_000;
@@ -84,7 +84,10 @@ fn verdict(source: &str, statics: &Inputs, latest: Time) -> Verdict {
     let residual =
         residua_specialize::specialize(&probed, Statics { pool: &pool, values: &values }, budgets, &|| false);
     let residual = residual.unwrap_or_else(|error| panic!("{error:?} in\n{source}\nwith {statics:?}"));
-    if residual.decisions.iter().any(|decision| decision.kind == DecisionKind::Budget) {
+    // The bound on copies of one large call is a budget too, though no option sets it.
+    let is_for_size =
+        |it: &Decision| it.kind == DecisionKind::Budget || it.message.contains("same large call");
+    if residual.decisions.iter().any(is_for_size) {
         return Verdict::OutOfBudget;
     }
     let text = residua_ir::print::ir(&residual.module);
@@ -156,10 +159,12 @@ fn a_probe_finds_what_is_left() {
 }
 
 #[test]
-fn exceptions_from_residual_code_are_not_called_static() {
+fn what_only_residual_code_knows_is_not_called_static() {
     for source in [
         "let f () = () [@@residual]  let main (d : int) = try f (); d with Failure s -> String.length s + 1",
         "let main d = try for i = 0 to 50 do if d = i * i then raise Exit done; 0 with Exit -> 1",
+        "let main d = let a = Array.make 2 0 in a.(d) <- 1; Array.length (Array.copy a) + 1",
+        "let main d = let a = Array.make 100_000 (d + 1) in Array.length a + 1",
     ] {
         assert!(matches!(verdict(source, &Inputs::new(), Time::Static), Verdict::Holds(_)), "{source}");
     }

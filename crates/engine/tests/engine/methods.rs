@@ -83,6 +83,20 @@ fn faults_in_a_program_point_at_its_source() {
     let error = ask(&Engine::default(), "specialize", json!({"source": "let main x =\n  (x [@static]) + 1"}))
         .unwrap_err();
     assert_eq!((error.kind(), error.data.line), (ErrorKind::BindingTime, Some(2)));
+    assert!(error.data.rendered.unwrap().contains("1. `x` is a dynamic input"));
+}
+
+#[test]
+fn analyze_needs_only_the_static_names() {
+    let analyze = |names: &[&str]| {
+        let source = "let main n x = ((n [@static]) + 1, x + 1)";
+        ask(&Engine::default(), "analyze", json!({"source": source, "static_names": names}))
+    };
+    let reply = analyze(&["n"]).unwrap();
+    assert_eq!(reply["returns"], "int^S * int^D");
+    assert_eq!(reply["functions"]["main"], "int^a -> int^b -> int^a * int^b");
+    assert_eq!(analyze(&["x"]).unwrap_err().kind(), ErrorKind::BindingTime);
+    assert_eq!(analyze(&["m"]).unwrap_err().kind(), ErrorKind::BadRequest);
 }
 
 #[test]

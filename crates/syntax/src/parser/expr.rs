@@ -367,6 +367,11 @@ impl<'s> Parser<'s, '_> {
             }
             Begin if self.ahead(1) == End => self.bracketed(End, |_| Ok(Expr::Constant(Constant::Unit)))?,
             Begin => return self.bracketed(End, Self::sequence),
+            LParen if self.ahead(1) == Cons => {
+                return Err(self
+                    .unsupported("prefix uses of `( :: )`")
+                    .help("write `List.cons`, or `x :: rest`"));
+            }
             LParen if matches!(self.ahead(1), Module) => return Err(self.unsupported("first-class modules")),
             LParen => {
                 let inner = self.bracketed(RParen, |this| {

@@ -139,6 +139,7 @@ impl<'s> Parser<'s, '_> {
             LParen => self.bracketed(RParen, Self::module)?,
             _ => ast::Module::Named(self.path(Upper, "a module")?),
         };
+        self.skip_attributes(Attribute)?;
         self.reject_module_extras()?;
         Ok(module)
     }

@@ -5,6 +5,7 @@ use crate::ast::{Constructor, Definition, Field, Name, TypeDeclaration, TypeExpr
 use crate::lexer::Token::*;
 use crate::{Result, Span};
 
+const BUILT_IN_CONSTRUCTORS: &str = "new definitions of `[]`, `::` and `()`";
 const EXPLICIT_POLYMORPHISM: &str = "polymorphic recursion and explicitly polymorphic annotations";
 
 impl<'s> Parser<'s, '_> {
@@ -79,14 +80,14 @@ impl<'s> Parser<'s, '_> {
     fn type_parameter(&mut self) -> Result<Name<'s>> {
         match self.peek() {
             Underscore => Ok(self.take()),
-            Plus | Minus => Err(self.unsupported("variance annotations")),
+            Plus | Minus | Sum | Prefix => Err(self.unsupported("variance annotations")),
             _ => self.type_variable(),
         }
     }
 
     pub(super) fn type_declaration(&mut self) -> Result<TypeDeclaration<'s>> {
         let parameters = match self.peek() {
-            Quote | Underscore | Plus | Minus => vec![self.type_parameter()?],
+            Quote | Underscore | Plus | Minus | Sum | Prefix => vec![self.type_parameter()?],
             LParen => self.bracketed(RParen, |this| {
                 let first = this.type_parameter()?;
                 this.separated(first, Comma, Self::type_parameter)
@@ -110,8 +111,8 @@ impl<'s> Parser<'s, '_> {
                 self.take();
                 Ok(Definition::Variant(Vec::new()))
             }
-            LBracket if self.ahead(1) == RBracket => {
-                Err(self.unsupported("new definitions of `[]` and `::`"))
+            LBracket | LParen if matches!(self.ahead(1), RBracket | RParen | Cons) => {
+                Err(self.unsupported(BUILT_IN_CONSTRUCTORS))
             }
             Bar | Upper if self.ahead(1) != Dot => {
                 self.eat(Bar);
@@ -130,7 +131,7 @@ impl<'s> Parser<'s, '_> {
 
     pub(super) fn constructor(&mut self) -> Result<Constructor<'s>> {
         if matches!(self.peek(), LBracket | LParen) {
-            return Err(self.unsupported("new definitions of `[]`, `::` and `()`"));
+            return Err(self.unsupported(BUILT_IN_CONSTRUCTORS));
         }
         let name = self.expect(Upper, "a constructor, with a capital letter")?;
         let positional = |this: &mut Self| Ok(Field { name: None, ty: this.applied_type()?, mutable: false });

@@ -76,6 +76,11 @@ pub fn feature(module: Option<&str>, namespace: Namespace, name: &str) -> Option
         | (None, Namespace::Value, "__LOC__" | "__FILE__" | "__LINE__" | "__MODULE__" | "__POS__") => {
             return Some(format!("uses of `{name}`"));
         }
+        (
+            Some("String"),
+            Namespace::Value,
+            "create" | "copy" | "fill" | "unsafe_set" | "unsafe_blit" | "unsafe_fill",
+        ) => "the deprecated functions of `String`",
         (Some("Char" | "String" | "Bytes"), Namespace::Value, "lowercase" | "uppercase")
         | (Some("String" | "Bytes"), Namespace::Value, "capitalize" | "uncapitalize") => {
             return Some(format!("Latin-1 functions, unlike `{name}_ascii`,"));

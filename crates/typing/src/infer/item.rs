@@ -87,8 +87,13 @@ impl<'s> Checker<'_, 's> {
         let mut exports = Scope::with_capacity(defined.len());
         for entry in defined.iter().filter(|entry| entry.exported) {
             let namespace = entry.meaning.namespace();
-            let repeated = exports.define(entry.name, entry.meaning, true).is_some();
-            if repeated && matches!(namespace, Namespace::Type | Namespace::Module) {
+            let is_unique = |meaning| match meaning {
+                Meaning::Constructor(ctor) => self.tables.ctors[ctor].decl == DeclId::EXN,
+                _ => matches!(namespace, Namespace::Type | Namespace::Module),
+            };
+            let earlier =
+                exports.define(entry.name, entry.meaning, true).map(|at| exports.entries()[at].meaning);
+            if is_unique(entry.meaning) && earlier.is_some_and(is_unique) {
                 return Err(Error::typing(
                     span,
                     format!("this module defines the {} `{}` twice", namespace.noun(), entry.name),

@@ -4,6 +4,7 @@ mod diagnostics;
 mod entries;
 mod limits;
 mod probes;
+mod programs;
 mod shapes;
 mod support;
 mod terms;

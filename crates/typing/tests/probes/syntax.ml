@@ -43,7 +43,7 @@ module Outer = struct
   exception Odd of int
   end
 module Alias = Outer.Inner
-module Wider = struct include List let second l = nth l 1 end
+module Wider = struct include List let second l = nth l 1 end [@attribute]
 ? (after, Outer.total, Outer.Inner.(2 + 4), Alias.( + ) 1 1, Wider.(second (rev [ 1; 2; 3 ])), Outer.[ base ])
 ? let open Outer in let open! Inner in match Pair { left = 1; right = base } with Leaf -> 0 | Pair p -> p.left + p.right
 ? let module L = struct type t = X of int let get (X n) = n end in L.get (L.X 4)
