@@ -5,6 +5,8 @@ mod cases;
 mod law;
 mod ocaml;
 mod pipeline;
+mod residuals;
+mod scaling;
 mod search;
 mod values;
 mod worker;

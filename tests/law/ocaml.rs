@@ -26,17 +26,19 @@ fn assertion(
         value.map_or("()".into(), |value| values::show(&program.types, param.ty, &pool, value))
     });
     let call = format!("main {}", arguments.collect::<Vec<_>>().join(" "));
-    let holds = match expected {
+    let (returned, raised) = match expected {
         Answer::Value(text) if !text.ends_with(CUT) => {
-            format!("try bits ({call}) = bits (same_type (fun () -> {call}) {text}) with _ -> false")
+            (format!("bits ({call}) = bits (same_type (fun () -> {call}) {text})"), "false".into())
         }
         Answer::Exception(_) => {
-            format!("try ignore ({call}); false with e -> is_named {:?} e", expected.exception_name()?)
+            (format!("ignore ({call}); false"), format!("is_named {:?} e", expected.exception_name()?))
         }
         _ => return None,
     };
+    // A top-level definition may raise too.
+    let module = format!("let module M = struct\n{source}\nlet holds = {returned}\nend in M.holds");
     Some(format!(
-        "(* {label} *)\nmodule _ = struct\n{source}\nlet () = if not ({holds}) then print_endline {label:?}\nend\n"
+        "(* {label} *)\nlet () = if not (try {module} with e -> {raised}) then print_endline {label:?}\n"
     ))
 }
 

@@ -4,7 +4,7 @@ use crate::values::{self, FUNCTION};
 use residua_core::{Ground, Pool, Program, TypeId, Types, eval};
 use residua_ir::Module;
 use residua_jit::{CallError, Compiled, Context, Limits, Outcome};
-use residua_specialize::{Budgets, Statics};
+use residua_specialize::{Budgets, Residual, Statics};
 use residua_testgen::Inputs;
 use serde::{Deserialize, Serialize};
 use std::cell::Cell;
@@ -108,13 +108,18 @@ pub fn evaluate(program: &Program, inputs: &Inputs, thousands: u64) -> Result<An
 
 /// The residual, verified but not optimised.
 pub fn specialize(program: &Program, statics: &Inputs, budgets: Budgets) -> Result<Module, Failure> {
+    residual(program, statics, budgets).map(|residual| residual.module)
+}
+
+pub fn residual(program: &Program, statics: &Inputs, budgets: Budgets) -> Result<Residual, Failure> {
     let mut pool = Pool::new();
     let values = decode(program, statics, &mut pool)?;
     let residual =
         residua_specialize::specialize(program, Statics { pool: &pool, values: &values }, budgets, &|| false);
-    let module = residual.map_err(|error| Failure::new("specializer error", format!("{error:?}")))?.module;
-    residua_ir::verify(&module).map_err(|error| Failure::new("specializer's output is ill formed", error))?;
-    Ok(module)
+    let residual = residual.map_err(|error| Failure::new("specializer error", format!("{error:?}")))?;
+    let verdict = residua_ir::verify(&residual.module);
+    verdict.map_err(|error| Failure::new("specializer's output is ill formed", error))?;
+    Ok(residual)
 }
 
 pub fn optimize(mut module: Module) -> Result<Module, Failure> {

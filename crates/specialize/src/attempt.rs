@@ -4,6 +4,7 @@ use crate::Budgets;
 use crate::budget::{Allowance, Meter};
 use crate::code::{Atom, Code, Op, Stmt};
 use crate::demand::{Cause, CauseId};
+use crate::exceptions::Exceptions;
 use crate::explain::{Journal, Resource};
 use crate::facts::{Facts, Owner, Path, Role};
 use crate::function::{ENTRY, Function, FunctionId};
@@ -13,7 +14,7 @@ use crate::materialise::Constants;
 use crate::normal::Normalising;
 use crate::recursion::OpenCalls;
 use crate::share::Copies;
-use crate::template::{Family, syntax_types};
+use crate::template::{Family, syntax_types, types_within};
 use crate::value::{ObjectId, Value};
 use bumpalo::Bump;
 use cranelift_entity::{EntityRef, PrimaryMap};
@@ -66,6 +67,7 @@ pub struct Specializer<'a> {
     pub inspected: BTreeSet<CauseId>,
     pub constants: Constants<'a>,
     pub faults: FxHashMap<Fault, Value<'a>>,
+    pub exceptions: Exceptions,
     pub families: FxHashMap<TypeId, Family<'a>>,
     pub syntax_types: FxHashSet<TypeId>,
 
@@ -89,7 +91,9 @@ impl<'a> Specializer<'a> {
         };
         let root = &*arena.alloc(root);
         let dynamic = program.params.iter().zip(&inputs.values).filter(|(_, value)| value.is_none());
-        let visible = dynamic.map(|(param, _)| param.ty).chain([program.returns, TypeId::EXN]).collect();
+        let dynamic = dynamic.map(|(param, _)| param.ty);
+        let exceptions = Exceptions::new(types_within(program, dynamic.clone()).contains(&TypeId::EXN));
+        let visible = dynamic.chain([program.returns, TypeId::EXN]);
         let is_static = |ty| {
             inputs.types.contains(&ty) && !code.constructed.contains(&ty) && !facts.plain_types.contains(&ty)
         };
@@ -126,6 +130,7 @@ impl<'a> Specializer<'a> {
             inspected: BTreeSet::new(),
             constants: Constants::default(),
             faults: Default::default(),
+            exceptions,
             families: Default::default(),
             objects: inputs.objects,
             origins: inputs.origins,

@@ -86,7 +86,9 @@ impl<'a> Specializer<'a> {
 
     fn select_unknown(&mut self, id: ValueId, ty: TypeId, arms: &'a Arms<'a>) -> Outcome<'a, Step<'a>> {
         self.demand_for_test(id)?;
-        let (cases, last) = match (arms.default, arms.cases) {
+        let mut cases = arms.cases.to_vec();
+        cases.retain(|&(tag, _)| ty != TypeId::EXN || self.can_be_raised(tag as u32));
+        let (cases, last) = match (arms.default, &cases[..]) {
             (Some(default), cases) => (cases, (None, default)),
             (None, [cases @ .., (key, arm)]) => (cases, (Some(*key), *arm)),
             (None, []) => return Err(Stop::Impossible),

@@ -237,7 +237,9 @@ impl<'a> Specializer<'a> {
     }
 
     fn start_body(&mut self, lambda: LambdaId, values: &[Value<'a>]) -> Outcome<'a, Step<'a>> {
-        self.meter.lambdas[lambda].unfoldings += 1;
+        let starts_the_entry = matches!(&self.m.activations[..], [only] if only.unrolling.calls == 0)
+            && self.code.lambdas[lambda].name() == &*self.program.entry;
+        self.meter.lambdas[lambda].unfoldings += u64::from(!starts_the_entry);
         self.m.base = self.m.stack.len();
         self.m.stack.extend_from_slice(values);
         if let Some(context) = context_of(values) {

@@ -131,6 +131,13 @@ impl<'a> Specializer<'a> {
         }
     }
 
+    /// A `for`, a `while` and a function of the prelude have no place for an attribute.
+    fn takes_hints(&self, lambda: LambdaId) -> bool {
+        let code = &self.code.lambdas[lambda];
+        self.program.terms[code.term].span.is_some()
+            && !matches!(code.source.name.as_deref(), Some("for" | "while"))
+    }
+
     fn owner_span(&self, owner: Owner, place: TermId) -> Option<Span> {
         match owner {
             Owner::Call(lambda) => self.span_of(lambda, place),
@@ -225,7 +232,8 @@ impl<'a> Specializer<'a> {
                 all.push(budget(at, Resource::Unrolling, &format!("{title} is left as a loop")));
             }
             let hint = "`[@@unfold]` on the function unrolls it, if a static value bounds it";
-            all.push(decision(at, DecisionKind::Loop, format!("{title} became a loop"), Some(hint)));
+            let hint = Some(hint).filter(|_| self.takes_hints(lambda));
+            all.push(decision(at, DecisionKind::Loop, format!("{title} became a loop"), hint));
         }
         for &(lambda, why, place) in &self.journal.functions {
             let (reason, hint) = match why {
@@ -248,8 +256,11 @@ impl<'a> Specializer<'a> {
         let kept: BTreeSet<_> = kept.collect();
         for (lambda, counts) in self.meter.lambdas.iter().filter(|(lambda, _)| !kept.contains(lambda)) {
             let code = &self.code.lambdas[lambda];
-            if let (Some(at), Some(_), 1..) = (span(code.term), &code.source.name, counts.unfoldings) {
-                let hint = Some("`[@@residual]` keeps it as a function");
+            let is_word = |name: &Name| name.starts_with(|first: char| first.is_alphabetic() || first == '_');
+            if let (Some(at), 1..) = (span(code.term), counts.unfoldings)
+                && code.source.name.as_ref().is_some_and(is_word)
+            {
+                let hint = Some("`[@@residual]` keeps it as a function").filter(|_| self.takes_hints(lambda));
                 all.push(decision(
                     Some(at),
                     DecisionKind::Unfolded,

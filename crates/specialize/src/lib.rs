@@ -15,6 +15,7 @@ mod code;
 mod data;
 mod demand;
 mod emit;
+mod exceptions;
 mod explain;
 mod extension;
 mod facts;

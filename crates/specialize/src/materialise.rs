@@ -130,6 +130,7 @@ impl<'a> Specializer<'a> {
     }
 
     fn build_node(&mut self, node: &'a Node<'a>) -> Built {
+        self.note_built(node);
         let (tag, parts) = match node.head {
             Head::Choice => return self.build_choice(node),
             Head::Closure(_) if self.normalising.is_some() => return Built::Value(self.abstraction(node)),
@@ -218,6 +219,7 @@ impl<'a> Specializer<'a> {
             return Built::Constant(*ground);
         }
         self.meter.steps += u64::from(cells.length) / 4;
+        self.note_built(handle);
         let parts = self.parts(self.contents(handle, cells));
         let built = self.assemble(handle.ty, self.record_tag(handle), &parts);
         if let (Built::Constant(ground), true) = (built, handle.fields.iter().all(|field| field.is_ground()))
@@ -340,6 +342,7 @@ impl<'a> Specializer<'a> {
             self.stop_lending(handle);
         }
         self.meter.escapes += 1;
+        self.note_built(handle);
         self.journal.note_escape(handle.birth.site, self.place(self.current), false);
         let (id, ty, tag) = (handle.object().unwrap_or(0), handle.ty, self.record_tag(handle));
         let pointer = |this: &Self| match this.m.thread.store.state(handle) {

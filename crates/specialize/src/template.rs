@@ -34,13 +34,9 @@ const TEMPLATE_NODES: usize = 200;
 /// A syntax tree with more pieces at run time is left as data.
 const MAX_PIECES: usize = 512;
 
-/// The variant types whose every value is a piece of the static inputs, and which no caller sees.
-pub fn syntax_types(
-    program: &Program,
-    visible: Vec<TypeId>,
-    is_static: impl Fn(TypeId) -> bool,
-) -> FxHashSet<TypeId> {
-    let (mut pending, mut seen) = (visible, FxHashSet::default());
+/// These types, and those of their parts.
+pub fn types_within(program: &Program, types: impl Iterator<Item = TypeId>) -> FxHashSet<TypeId> {
+    let (mut pending, mut seen) = (Vec::from_iter(types), FxHashSet::default());
     while let Some(ty) = pending.pop() {
         if seen.insert(ty) {
             pending.extend(program.types.element(ty));
@@ -48,6 +44,16 @@ pub fn syntax_types(
                 .extend(program.types.constructors(ty).iter().flat_map(|c| &c.fields).map(|field| field.ty));
         }
     }
+    seen
+}
+
+/// The variant types whose every value is a piece of the static inputs, and which no caller sees.
+pub fn syntax_types(
+    program: &Program,
+    visible: impl Iterator<Item = TypeId>,
+    is_static: impl Fn(TypeId) -> bool,
+) -> FxHashSet<TypeId> {
+    let seen = types_within(program, visible);
     let is_syntax = |data: &Data| {
         let constructors = &data.constructors;
         data.kind == DataKind::Variant
