@@ -81,6 +81,7 @@ fn script(examples: &[Example], daemon: &Daemon) -> String {
     let script =
         script.replace("./target/release/residua", "residua").replace("target/release/residua", "residua");
     ["localhost", "127.0.0.1"].iter().fold(script, |script, host| {
+        let script = script.replace(&format!("{host}/7879"), &daemon.tcp.replace(':', "/"));
         script.replace(&format!("{host}:7878"), &daemon.http).replace(&format!("{host}:7879"), &daemon.tcp)
     })
 }
