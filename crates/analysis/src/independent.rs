@@ -50,7 +50,11 @@ impl Walk<'_> {
             TermKind::Var(_) => {
                 let is_tainted = match (calls.lambda(program, id), &program.types[term.ty]) {
                     (Some(_), _) => self.tainted.contains(calls.binder[id]),
-                    (None, Type::Fun(..)) => true,
+                    // Another name for a function, or a partial application, is as its definition.
+                    (None, Type::Fun(..)) => {
+                        let binder = calls.binder[id];
+                        calls.binders[binder].value.is_none() || self.tainted.contains(binder)
+                    }
                     (None, _) => self.analysis.whole_time(id) == Time::Dynamic,
                 };
                 taint = if is_tainted { calls.binder[id].index() + 1 } else { CLEAN };

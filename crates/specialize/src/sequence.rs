@@ -58,7 +58,7 @@ impl<'a> Specializer<'a> {
     }
 
     /// `None` if the sequence is on the heap.
-    fn cells_of(&self, of: Value<'a>) -> Option<Cells<'a>> {
+    pub fn cells_of(&self, of: Value<'a>) -> Option<Cells<'a>> {
         match of {
             Value::Text(text) => Some(Cells::new(Initial::Bytes(text.bytes), text.bytes.len())),
             Value::Node(node) if node.head == Head::Array => {

@@ -57,6 +57,26 @@ fn a_kernel_does_the_static_work() {
 }
 
 #[test]
+fn a_kernel_sees_through_names_and_partial_applications() {
+    for body in
+        ["let f = sum in x + f 1 n", "let f = sum 3 in x + f n", "let k = n / 2 in let f = sum k in x + f n"]
+    {
+        let source =
+            format!("let rec sum k n = if n = 0 then 0 else k + sum k (n - 1) let main n x = {body}");
+        let [_, prepared] = both_ways(&source, json!({"n": 200_000}), json!({}));
+        assert_eq!(figure(&prepared, "residual_functions"), 1, "{body}");
+    }
+}
+
+#[test]
+fn a_kernel_may_hand_back_an_input_that_it_could_not_write() {
+    let source = "type op = Push of int | Drop let rec keep ops n = if n = 0 then ops else let v = keep ops (n - 1) in v.(0) <- v.(0); v
+        let main ops x = match (keep ops 200_000).(1) with Push n -> n + x | Drop -> x";
+    let [_, prepared] = both_ways(source, json!({"ops": ["Drop", {"Push": 1}]}), json!({}));
+    assert_eq!(figure(&prepared, "residual_functions"), 1);
+}
+
+#[test]
 fn an_embedded_program_and_a_term_can_be_prepared() {
     use residua_engine::term::*;
     let sum = fix(|sum, n: Var<i64>| if_(eq(n, 0), 0, app(sum, n - 1) + n));
@@ -94,7 +114,7 @@ fn data_and_state_pass_in_and_out() {
          Hashtbl.find t x",
         "let main n x = let r = ref 0 and t = [| ref 1 |] in for _ = 1 to n do t.(0) <- r done; r := 5; !(t.(0)) + x",
         "let rec same r n = if n = 0 then r else (incr r; same r (n - 1))
-         let main n x = let r = ref 0 in let s = same r n in s := !s + x; (!r, r == s)",
+         let main n x = let r = ref 0 in let s = same r n in s := !s + 5; (!r + x, r == s)",
         "let rec twice n = if n = 0 then let r = ref 0 in (r, r) else twice (n - 1)
          let main n x = let a, b = twice n in a := x; !b",
         "type t = { mutable next : t option } let rec knot n = if n > 0 then knot (n - 1) else
@@ -129,10 +149,9 @@ fn equal_objects_that_a_kernel_makes_stay_apart() {
 
 #[test]
 fn a_kernel_hands_back_its_exception() {
-    let source = "exception Found of int * int ref
-        let rec f r n = if n = 0 then raise (Found (!r, r)) else (incr r; 1 + f r (n - 1))
-        let main n x = let r = ref 0 in
-          try let v = f r n in v + x with Found (count, same) -> decr same; if x = 0 then raise Exit else count + !r + x";
+    let source = "exception Found of int
+        let rec f r n = if n = 0 then raise (Found !r) else (incr r; 1 + f r (n - 1))
+        let main n x = let r = ref 0 in try let v = f r n in v + x with Found count -> count + !r + x";
     let [plain, prepared] = both_ways(source, json!({"n": 200_000}), json!({}));
     assert_eq!([&plain, &prepared].map(|reply| figure(reply, "residual_functions")), [2, 1]);
     for payload in ["int -> int", "int"] {

@@ -14,6 +14,7 @@ const MAX_VISITS: usize = 2_000_000;
 #[derive(Clone, Copy)]
 pub enum Bound<'a> {
     Value(TypeId),
+    /// A term that can be evaluated again, to the same function.
     Function(TermId),
     /// One of a `let rec` whose first function is at this level.
     Recursive(&'a [TermId], usize),
@@ -77,10 +78,10 @@ impl Finder<'_, '_> {
                 TermKind::LetRec { functions, .. } => {
                     self.scope.extend(functions.iter().map(|_| Bound::Recursive(functions, depth)))
                 }
-                TermKind::Let { value, .. } => self.scope.push(match program.terms[*value].kind {
-                    TermKind::Lambda(_) => Bound::Function(*value),
-                    _ => Bound::Value(program.terms[*value].ty),
-                }),
+                &TermKind::Let { value, .. } if self.only_makes_a_function(value) => {
+                    self.scope.push(Bound::Function(value))
+                }
+                &TermKind::Let { value, .. } => self.scope.push(Bound::Value(program.terms[value].ty)),
                 TermKind::Try { body, returned, .. } if child == *returned => {
                     self.scope.push(Bound::Value(program.terms[*body].ty))
                 }
@@ -89,6 +90,32 @@ impl Finder<'_, '_> {
             crate::deep(|| self.visit(child));
             self.scope.truncate(depth);
         }
+    }
+
+    /// A `fun`, another name for a function, or a partial application to variables and constants.
+    fn only_makes_a_function(&self, id: TermId) -> bool {
+        let Program { terms, types, .. } = self.program;
+        let is_atom = |&id: &TermId| matches!(terms[id].kind, TermKind::Var(_) | TermKind::Literal(_));
+        match &terms[id].kind {
+            TermKind::Lambda(_) => true,
+            TermKind::Var(_) => matches!(types[terms[id].ty], Type::Fun(..)),
+            TermKind::App(callee, arguments) => {
+                arguments.iter().all(is_atom) && self.arity(*callee) > Some(arguments.len())
+            }
+            _ => false,
+        }
+    }
+
+    fn arity(&self, callee: TermId) -> Option<usize> {
+        let TermKind::Var(index) = self.program.terms[callee].kind else { return None };
+        let level = self.scope.len() - 1 - index.0 as usize;
+        let function = match self.scope[level] {
+            Bound::Value(_) => return None,
+            Bound::Function(function) => function,
+            Bound::Recursive(functions, first) => functions[level - first],
+        };
+        let TermKind::Lambda(lambda) = &self.program.terms[function].kind else { return None };
+        Some(lambda.params.len())
     }
 
     fn kernel(&mut self, term: TermId) -> Option<Kernel> {

@@ -4,8 +4,10 @@ use super::find::is_mutable;
 use super::isolate::RETURNED;
 use super::trial::{Failure, KernelSite};
 use crate::attempt::Specializer;
+use crate::data::split_record;
+use crate::materialise::sequence_datum;
 use crate::store::{Access, Cells, Initial, State};
-use crate::value::{Head, Value, Values};
+use crate::value::{Head, Node, Value, Values};
 use cranelift_entity::SecondaryMap;
 use residua_core::{Datum, DatumId, Ground, Pool, TypeId};
 use rustc_hash::FxHashMap;
@@ -15,6 +17,8 @@ const MOST_FUEL: u64 = 1 << 60;
 
 /// What sending a node and taking it back costs, in steps. An element costs one.
 const NODE_STEPS: u64 = 16;
+/// A term that is given a long table usually fills or searches it, so its first run need not wait as long.
+const FIRST_NUMBERS_PER_STEP: u64 = 16;
 
 #[derive(Default)]
 struct Exported<'a> {
@@ -26,6 +30,7 @@ struct Exported<'a> {
     /// What copying has cost and may cost, in steps.
     steps: u64,
     most_steps: u64,
+    numbers_per_step: u64,
 }
 
 impl Exported<'_> {
@@ -53,8 +58,9 @@ impl<'a> Specializer<'a> {
         fuel: u64,
         effort: u64,
     ) -> Result<(Ending<'a>, u64), Failure> {
-        let (fuel, mut sent) =
-            (fuel.min(MOST_FUEL) as i64, Exported { most_steps: effort, ..Exported::default() });
+        let numbers_per_step = if self.trials.has_run(site) { 1 } else { FIRST_NUMBERS_PER_STEP };
+        let mut sent = Exported { most_steps: effort, numbers_per_step, ..Exported::default() };
+        let fuel = fuel.min(MOST_FUEL) as i64;
         let fields = inputs.iter().map(|&input| self.export(input, &mut sent)).collect::<Option<Vec<_>>>();
         let fields =
             fields.ok_or(if sent.steps > sent.most_steps { Failure::TooEarly } else { Failure::Final })?;
@@ -114,9 +120,7 @@ impl<'a> Specializer<'a> {
 
     fn export(&self, value: Value<'a>, out: &mut Exported<'a>) -> Option<Ground> {
         let node = match value {
-            Value::Int(_, value) => return Some(Ground::Int(value)),
-            Value::Float(bits) => return Some(Ground::Float(bits)),
-            Value::Unknown(..) => return None,
+            Value::Int(..) | Value::Float(_) | Value::Unknown(..) => return number(value),
             Value::Text(text) => {
                 out.spend(NODE_STEPS / 2 + text.bytes.len() as u64 / 64)?;
                 return *out.nodes.entry(std::ptr::from_ref(text).addr()).or_insert_with(|| {
@@ -134,22 +138,41 @@ impl<'a> Specializer<'a> {
         }
         out.nodes.insert(identity, None);
         let cells = node.object().map_or(Some(None), |_| self.m.thread.store.cells(node).map(Some))?;
-        out.spend(NODE_STEPS + cells.map_or(node.fields.len() as u64, |cells| cells.length.into()))?;
-        let parts = match (node.head, cells) {
-            (Head::Closure(_) | Head::Choice, _) => return None,
-            (_, Some(cells)) => self.contents(node, cells),
-            (_, None) => node.fields.to_vec(),
-        };
-        let parts: Box<[_]> =
-            crate::deep(|| parts.into_iter().map(|part| self.export(part, out)).collect::<Option<_>>())?;
-        let ground = match node.tag().filter(|_| self.program.types.data(node.ty).is_some()) {
-            Some(tag) if parts.is_empty() => Ground::Tag(tag),
-            Some(tag) => Ground::Ref(out.pool.push(Datum::Block { tag, fields: parts })),
-            None => Ground::Ref(out.pool.push(crate::materialise::sequence_datum(node.ty, parts))),
+        let length = cells.map_or(node.fields.len() as u64, |cells| cells.length.into());
+        let ground = if self.number_type(node.ty).is_some() {
+            out.spend(NODE_STEPS + length / out.numbers_per_step)?;
+            let mut numbers = Vec::with_capacity(length as usize);
+            for element in self.cells_of(value)?.iter() {
+                numbers.push(number(element)?);
+            }
+            Ground::Ref(out.pool.push(sequence_datum(node.ty, numbers.into())))
+        } else {
+            out.spend(NODE_STEPS + length)?;
+            let parts = match (node.head, cells) {
+                (Head::Closure(_) | Head::Choice, _) => return None,
+                (_, Some(cells)) => self.contents(node, cells),
+                (_, None) => node.fields.to_vec(),
+            };
+            let parts: Box<[_]> =
+                crate::deep(|| parts.into_iter().map(|part| self.export(part, out)).collect::<Option<_>>())?;
+            match node.tag().filter(|_| self.program.types.data(node.ty).is_some()) {
+                Some(tag) if parts.is_empty() => Ground::Tag(tag),
+                Some(tag) => Ground::Ref(out.pool.push(Datum::Block { tag, fields: parts })),
+                None => Ground::Ref(out.pool.push(Datum::Array(parts))),
+            }
         };
         out.nodes.insert(identity, Some(ground));
         out.objects.extend(matches!(ground, Ground::Ref(_)).then_some((value, ground)));
         Some(ground)
+    }
+
+    /// The type of a sequence's elements, if they are scalars. Such sequences may be long, and have a short way.
+    fn number_type(&self, ty: TypeId) -> Option<TypeId> {
+        if ty == TypeId::BYTES {
+            Some(TypeId::CHAR)
+        } else {
+            self.program.types.element(ty).filter(|it| it.is_scalar())
+        }
     }
 
     /// The object's new state, if the kernel changed it. `None` if it did, and this one may not be written.
@@ -158,34 +181,66 @@ impl<'a> Specializer<'a> {
         object: Value<'a>,
         datum: DatumId,
         from: &mut Importing<'_, 'a>,
-    ) -> Option<Option<(&'a crate::value::Node<'a>, State<'a>)>> {
-        let ty = object.ty();
-        if let Datum::Block { tag, .. } = from.pool[datum]
-            && !self.program.types.fields(ty, tag).iter().any(|field| field.mutable)
-        {
-            return Some(None);
-        }
-        let now = self.import_parts(datum, ty, from)?;
-        let before = match object {
-            Value::Node(node) => self
-                .m
-                .thread
-                .store
-                .cells(node)
-                .map_or(node.fields.to_vec(), |cells| self.contents(node, cells)),
-            Value::Text(text) => Cells::new(Initial::Bytes(text.bytes), text.bytes.len()).iter().collect(),
-            _ => return None,
+    ) -> Option<Option<(&'a Node<'a>, State<'a>)>> {
+        let (ty, types) = (object.ty(), &self.program.types);
+        let (before, now, cells) = match from.pool[datum] {
+            Datum::Block { tag, .. } if !types.constructors(ty)[tag as usize].is_mutable() => {
+                return Some(None);
+            }
+            Datum::Block { tag, .. } => {
+                let (node, now) = (object.as_node()?, self.import_parts(datum, ty, from)?);
+                let before = self
+                    .m
+                    .thread
+                    .store
+                    .cells(node)
+                    .map_or(node.fields.to_vec(), |cells| self.contents(node, cells));
+                (
+                    self.cells_from(&before),
+                    self.cells_from(&now),
+                    split_record(self.arena, types.fields(ty, tag), &now).1,
+                )
+            }
+            _ => {
+                let now = self.import_elements(datum, ty, from)?;
+                (self.cells_of(object)?, now.clone(), now)
+            }
         };
-        if before.iter().zip(&now).all(|(before, now)| before.is(*now)) {
+        if before.iter().zip(now.iter()).all(|(before, now)| is_unchanged(before, now)) {
             return Some(None);
         }
         let handle = object.as_node()?;
         let State::Virtual(_, Access::Owned) = self.m.thread.store.state(handle)? else { return None };
-        let cells = match self.program.types.fields(ty, handle.tag()?) {
-            [] => Cells::new(Initial::values(self.arena.alloc_slice_copy(&now)), now.len()),
-            declared => crate::data::split_record(self.arena, declared, &now).1,
-        };
         Some(Some((handle, State::Virtual(cells, Access::Owned))))
+    }
+
+    fn cells_from(&self, values: &[Value<'a>]) -> Cells<'a> {
+        Cells::new(Initial::values(self.arena.alloc_slice_copy(values)), values.len())
+    }
+
+    fn import_elements(
+        &mut self,
+        datum: DatumId,
+        ty: TypeId,
+        from: &mut Importing<'_, 'a>,
+    ) -> Option<Cells<'a>> {
+        Some(match (&from.pool[datum], self.number_type(ty)) {
+            (Datum::Text(bytes), _) => {
+                Cells::new(Initial::Bytes(self.arena.alloc_slice_copy(bytes)), bytes.len())
+            }
+            (Datum::Array(numbers), Some(element)) => {
+                let values = self.arena.alloc_slice_fill_iter(numbers.iter().map(|number| match *number {
+                    Ground::Float(bits) => Value::Float(bits),
+                    Ground::Int(value) => Value::Int(element, value),
+                    _ => Value::UNIT,
+                }));
+                Cells::new(Initial::Values(values, Default::default()), values.len())
+            }
+            _ => {
+                let elements = self.import_parts(datum, ty, from)?;
+                self.cells_from(&elements)
+            }
+        })
     }
 
     fn import_parts(
@@ -196,9 +251,7 @@ impl<'a> Specializer<'a> {
     ) -> Option<Values<'a>> {
         let (types, pool) = (&self.program.types, from.pool);
         match &pool[datum] {
-            Datum::Text(bytes) => {
-                Some(bytes.iter().map(|&byte| Value::Int(TypeId::CHAR, byte.into())).collect())
-            }
+            Datum::Text(_) => None,
             Datum::Array(elements) => {
                 elements.iter().map(|&element| self.import(element, types.element(ty)?, from)).collect()
             }
@@ -225,34 +278,36 @@ impl<'a> Specializer<'a> {
         from.values[datum] = Some(None);
         let value = match &from.pool[datum] {
             Datum::Text(bytes) if ty == TypeId::STRING => self.new_string(bytes),
-            Datum::Text(bytes) => self.new_sequence(
-                ty,
-                Cells::new(Initial::Bytes(self.arena.alloc_slice_copy(bytes)), bytes.len()),
-            ),
-            // A table of numbers may be long, and goes straight into the arena.
-            Datum::Array(numbers)
-                if let Some(element) = self.program.types.element(ty).filter(|it| it.is_scalar()) =>
-            {
-                let values = self.arena.alloc_slice_fill_iter(numbers.iter().map(|number| match *number {
-                    Ground::Float(bits) => Value::Float(bits),
-                    Ground::Int(value) => Value::Int(element, value),
-                    _ => Value::UNIT,
-                }));
-                self.new_sequence(ty, Cells::new(Initial::Values(values, Default::default()), values.len()))
-            }
             &Datum::Block { tag, .. } => {
                 let fields = crate::deep(|| self.import_parts(datum, ty, from))?;
                 self.construct(ty, tag, &fields)
             }
             _ => {
-                let elements = crate::deep(|| self.import_parts(datum, ty, from))?;
-                self.new_sequence(
-                    ty,
-                    Cells::new(Initial::values(self.arena.alloc_slice_copy(&elements)), elements.len()),
-                )
+                let cells = crate::deep(|| self.import_elements(datum, ty, from))?;
+                self.new_sequence(ty, cells)
             }
         };
         from.values[datum] = Some(Some(value));
         Some(value)
+    }
+}
+
+#[inline]
+fn number(value: Value<'_>) -> Option<Ground> {
+    match value {
+        Value::Int(_, value) => Some(Ground::Int(value)),
+        Value::Float(bits) => Some(Ground::Float(bits)),
+        _ => None,
+    }
+}
+
+/// A constant constructor comes back as a new node.
+#[inline]
+fn is_unchanged<'a>(before: Value<'a>, now: Value<'a>) -> bool {
+    match (before, now) {
+        (Value::Node(a), Value::Node(b)) if matches!(b.head, Head::Data(_)) && b.fields.is_empty() => {
+            a.head == b.head
+        }
+        _ => before.is(now),
     }
 }

@@ -24,8 +24,14 @@ pub struct KernelSite<'a> {
 #[derive(Default)]
 pub struct Trials<'a> {
     current: Option<Trial<'a>>,
-    /// By kernel: the steps of its last run.
+    /// For each kernel that has run: its steps, or 0 if the term has been interpreted since.
     costs: FxHashMap<usize, u64>,
+}
+
+impl Trials<'_> {
+    pub fn has_run(&self, site: &KernelSite<'_>) -> bool {
+        self.costs.contains_key(&site.number)
+    }
 }
 
 /// A term that is being interpreted, and the state in which it began.
@@ -78,7 +84,8 @@ impl<'a> Specializer<'a> {
             due: start + PATIENCE,
         };
         // What was long last time is likely to be long again.
-        let expected = self.trials.costs.remove(&site.number).filter(|&steps| steps >= PATIENCE);
+        let expected =
+            self.trials.costs.get_mut(&site.number).map(std::mem::take).filter(|&steps| steps >= PATIENCE);
         self.decide(trial, expected).unwrap_or(Ok(Step::Run(site.body)))
     }
 
