@@ -84,8 +84,8 @@ def main() -> None:
     if options.update_docs and report.failures:
         print("The manual is unchanged, as part of the run failed.")
     elif options.update_docs:
-        report.fill_in(ROOT / "docs/performance.md")
-        report.fill_in(ROOT / "docs/tutorial.md")
+        for page in ("README.md", "docs/performance.md", "docs/tutorial.md"):
+            report.fill_in(ROOT / page)
         shutil.copy(options.out / "amortization.svg", ROOT / "docs")
     sys.exit(bool(report.failures) or (options.strict and not all(target.met for target in report.targets)))
 

@@ -12,7 +12,7 @@ import back_end
 import peers
 import workloads
 from peers import Timing
-from report import Report, Row, Run, mean, timed, verify
+from report import Report, Row, Run, figure, mean, timed, verify
 from workloads import Workload
 
 INTERPRETERS = ["nothing static", "ocamlopt", "bytecode", "libpcap"]
@@ -34,6 +34,7 @@ _fresh = itertools.count()
 def run(run: Run) -> None:
     for workload in workloads.load():
         run.item(workload.name, measure, workload)
+    headlines(run.report)
     judge(run.report)
 
 
@@ -126,19 +127,43 @@ def judge(report: Report) -> None:
     report.at_most(1.5, "specialized / C, geometric mean", ratios("specialized / C"), mean)
     report.at_most(3, "specialized / C, worst", ratios("specialized / C"))
     report.at_least(20, "ocamlopt / specialized, geometric mean", ratios("ocamlopt / specialized"), mean)
-    against_pcap = ratios("libpcap / specialized") + report.column("variants", "libpcap / specialized")
-    report.at_least(5, "libpcap / specialized, geometric mean of the filters", against_pcap, mean)
+    report.at_least(5, "libpcap / specialized, geometric mean of the filters", _against_pcap(report), mean)
     generic = ratios("nothing static / ocamlopt")
     report.at_most(1.5, "nothing static / ocamlopt, geometric mean", generic, mean)
     against_gcc = report.column("costs", "gcc / from source")
     report.at_least(20, "gcc / `specialize` from source, geometric mean", against_gcc, mean)
-
-    rows = report.tables.get("amortization", [])
-    filters = [row["bytecode"] for row in rows if str(row["workload"]).startswith("bpf/") and row["bytecode"]]
-    packets = [count if isinstance(count, int) else math.inf for count in filters]
+    packets = _packets(report)
     report.at_most(1000, "packets to break even with bytecode, geometric mean of the filters", packets, mean)
     report.at_most(1000, "packets to break even with bytecode, worst filter", packets)
 
     if rows := report.tables.get("ratios", []):
         means: Row = {name: mean(ratios(name)) for name in rows[0] if ratios(name)}
         report.add("ratios", {"workload": "geometric mean", **means})
+
+
+def headlines(report: Report) -> None:
+    """The few figures that the README gives."""
+    ratios = partial(report.column, "ratios")
+    for what, values, phrase in [
+        ("specialized code, against the guest written in C", ratios("specialized / C"), "{} times the time"),
+        ("against the same interpreter under ocamlopt", ratios("ocamlopt / specialized"), "{} times as fast"),
+        ("packet filters, against libpcap", _against_pcap(report), "{} times as fast"),
+        ("with nothing static, against ocamlopt", ratios("nothing static / ocamlopt"), "{} times the time"),
+        ("from source to native code, round trip", report.column("costs", "from source"), "{} ms"),
+        ("a filter pays off against OCaml bytecode after", _packets(report), "{} packets"),
+    ]:
+        if values:
+            report.add("headlines", {"what": what, "geometric mean": phrase.format(figure(mean(values)))})
+
+
+def _against_pcap(report: Report) -> list[float]:
+    return [
+        ratio for table in ("ratios", "variants") for ratio in report.column(table, "libpcap / specialized")
+    ]
+
+
+def _packets(report: Report) -> list[float]:
+    """For each filter, how many it takes to break even with bytecode."""
+    rows = report.tables.get("amortization", [])
+    counts = [row["bytecode"] for row in rows if str(row["workload"]).startswith("bpf/")]
+    return [count if isinstance(count, int) else math.inf for count in counts if count]
