@@ -1,10 +1,10 @@
 //! What each variable refers to, who calls whom, and which calls may come to share their code.
 
-use crate::components::components;
 use cranelift_entity::packed_option::PackedOption;
 use cranelift_entity::{EntityRef, EntitySet, PrimaryMap, SecondaryMap, entity_impl};
 use residua_core::{Program, TermId, TermKind, Type, TypeId};
 use residua_syntax::with_stack;
+use residua_typing::components::components;
 use rustc_hash::FxHashMap;
 
 /// Numbered from the outside in, so those below a term's first are the ones that may be free in it.

@@ -2,10 +2,10 @@
 //! run of its own. Types that contain each other share one run, so every tail of a list is as the list is.
 
 use crate::Stopped;
-use crate::components::components;
 use crate::graph::{Graph, Reason, Strength, Var};
 use cranelift_entity::{EntityRef, EntitySet};
 use residua_core::{Prim, Program, TermKind, Type, TypeId};
+use residua_typing::components::components;
 
 /// A type with more slots gets just one for all its parts.
 const MAX_SLOTS: usize = 400;
@@ -129,7 +129,9 @@ impl Layouts {
             |(ty, _)| Layout { parts: parts(program, ty, objects.contains(ty)), ..Layout::default() };
         let mut this =
             Self { layouts: program.types.iter().map(layout).collect(), runs: Vec::new(), written };
-        let inside = |layout: &Layout| layout.parts.iter().flatten().map(|part| part.ty.index()).collect();
+        let inside = |layout: &Layout| -> Vec<_> {
+            layout.parts.iter().flatten().map(|part| part.ty.index()).collect()
+        };
         let groups = components(&this.layouts.iter().map(inside).collect::<Vec<_>>());
         this.layouts.iter_mut().zip(groups.of).for_each(|(layout, run)| layout.run = run);
         let mut size = 0;

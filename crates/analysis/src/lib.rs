@@ -9,7 +9,6 @@
 //! and `origins` the values that cannot differ.
 
 mod calls;
-mod components;
 mod graph;
 mod independent;
 mod infer;

@@ -7,6 +7,7 @@
 
 mod budget;
 mod canonical;
+pub mod components;
 mod infer;
 mod intrinsic;
 mod layered;

@@ -34,6 +34,10 @@ pub enum Meaning {
 }
 
 impl Meaning {
+    pub fn ctor(self) -> Option<CtorId> {
+        if let Self::Constructor(ctor) | Self::Label(ctor) = self { Some(ctor) } else { None }
+    }
+
     pub fn namespace(self) -> Namespace {
         match self {
             Self::Value(_) => Namespace::Value,

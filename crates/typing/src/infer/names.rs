@@ -59,6 +59,11 @@ impl<'s> Checker<'_, 's> {
         Ok(())
     }
 
+    /// The first of the [`Self::candidates`], which is nearly always the one.
+    pub(super) fn latest(&self, namespace: Namespace, path: &Path<'s>) -> Result<Option<CtorId>> {
+        Ok(meanings(self.scopes(&path.modules)?, namespace, path.name.text).find_map(Meaning::ctor))
+    }
+
     /// The constructors or records that `path` could mean, the latest first.
     pub(super) fn candidates(
         &mut self,
@@ -66,12 +71,7 @@ impl<'s> Checker<'_, 's> {
         path: &Path<'s>,
     ) -> Result<SmallVec<[CtorId; 4]>> {
         let found = meanings(self.scopes(&path.modules)?, namespace, path.name.text);
-        let candidates: SmallVec<_> = found
-            .filter_map(|meaning| match meaning {
-                Meaning::Constructor(ctor) | Meaning::Label(ctor) => Some(ctor),
-                _ => None,
-            })
-            .collect();
+        let candidates: SmallVec<_> = found.filter_map(Meaning::ctor).collect();
         self.budget.spend(candidates.len(), NAMES_GROW)?;
         Ok(candidates)
     }
@@ -83,10 +83,12 @@ impl<'s> Checker<'_, 's> {
 
     /// The constructor of the expected type if that is known, in scope or not, and else the latest.
     pub(super) fn constructor(&mut self, path: &Path<'s>, expected: Ty) -> Result<CtorId> {
-        let candidates = self.candidates(Namespace::Constructor, path)?;
-        let Some(decl) = self.known_decl(expected) else {
-            return candidates.first().copied().ok_or_else(|| self.unbound(Namespace::Constructor, path));
+        let latest = self.latest(Namespace::Constructor, path)?;
+        let is_other = |decl: &DeclId| latest.is_none_or(|ctor| self.tables.ctors[ctor].decl != *decl);
+        let Some(decl) = self.known_decl(expected).filter(is_other) else {
+            return latest.ok_or_else(|| self.unbound(Namespace::Constructor, path));
         };
+        let candidates = self.candidates(Namespace::Constructor, path)?;
         if let Some(&ctor) = candidates.iter().find(|&&ctor| self.tables.ctors[ctor].decl == decl) {
             return Ok(ctor);
         }
@@ -94,16 +96,14 @@ impl<'s> Checker<'_, 's> {
         self.budget.spend(own.len(), NAMES_GROW)?;
         let names = || own.iter().map(|&ctor| &*self.tables.ctors[ctor].name);
         let hidden = names().position(|name| name == path.name.text).filter(|_| path.modules.is_empty());
-        hidden.map(|tag| own[tag]).or(candidates.first().copied()).ok_or_else(|| {
-            match nearest(path.name.text, names()) {
-                Some(help) => Error::typing(
-                    path.span(),
-                    format!("the type `{}` has no constructor `{path}`", self.show(expected)),
-                )
-                .label("unknown constructor")
-                .help(help),
-                None => self.unbound(Namespace::Constructor, path),
-            }
+        hidden.map(|tag| own[tag]).or(latest).ok_or_else(|| match nearest(path.name.text, names()) {
+            Some(help) => Error::typing(
+                path.span(),
+                format!("the type `{}` has no constructor `{path}`", self.show(expected)),
+            )
+            .label("unknown constructor")
+            .help(help),
+            None => self.unbound(Namespace::Constructor, path),
         })
     }
 

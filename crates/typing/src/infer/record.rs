@@ -101,20 +101,7 @@ impl<'s> Checker<'_, 's> {
         let qualified = || fields.iter().map(|(path, _)| path).filter(|path| !path.modules.is_empty());
         let ctor = match known.and_then(|ty| self.known_record(ty)) {
             Some(ctor) => ctor,
-            None => {
-                let leading = qualified().next().unwrap_or(&fields[0].0);
-                let candidates = self.candidates(Namespace::Label, leading)?;
-                let widths: usize = candidates.iter().map(|&ctor| self.tables.ctors[ctor].fields.len()).sum();
-                self.budget.spend(widths * fields.len() / 4, "its records are too wide")?;
-                let has_all = |ctor: &&CtorId| {
-                    fields.iter().all(|(path, _)| self.field_index(**ctor, path.name.text).is_some())
-                };
-                let is_exact =
-                    |ctor: &&CtorId| !complete || self.tables.ctors[**ctor].fields.len() == fields.len();
-                let fitting = || candidates.iter().filter(has_all);
-                let best = fitting().find(is_exact).or_else(|| fitting().next()).or(candidates.first());
-                *best.ok_or_else(|| self.unbound(Namespace::Label, leading))?
-            }
+            None => self.record_with(qualified().next().unwrap_or(&fields[0].0), fields, complete)?,
         };
         for path in qualified() {
             if !self.candidates(Namespace::Label, path)?.contains(&ctor) {
@@ -127,6 +114,34 @@ impl<'s> Checker<'_, 's> {
             self.field_index(ctor, path.name.text).ok_or_else(|| self.no_such_field(ctor, path))
         });
         Ok((ctor, indices.collect::<Result<_>>()?))
+    }
+
+    fn record_with<T>(
+        &mut self,
+        leading: &Path<'s>,
+        fields: &[(Path<'s>, T)],
+        complete: bool,
+    ) -> Result<CtorId> {
+        let latest =
+            self.latest(Namespace::Label, leading)?.ok_or_else(|| self.unbound(Namespace::Label, leading))?;
+        let fit = |this: &mut Self, ctor: CtorId| {
+            let width = this.tables.ctors[ctor].fields.len();
+            this.budget.spend(width * fields.len() / 4, "its records are too wide")?;
+            let has_all = fields.iter().all(|(path, _)| this.field_index(ctor, path.name.text).is_some());
+            Result::Ok((has_all, !complete || width == fields.len()))
+        };
+        if fit(self, latest)? == (true, true) {
+            return Ok(latest);
+        }
+        let mut with_more = None;
+        for ctor in self.candidates(Namespace::Label, leading)? {
+            match fit(self, ctor)? {
+                (true, true) => return Ok(ctor),
+                (true, false) => with_more = with_more.or(Some(ctor)),
+                (false, _) => {}
+            }
+        }
+        Ok(with_more.unwrap_or(latest))
     }
 
     fn known_record(&self, ty: Ty) -> Option<CtorId> {

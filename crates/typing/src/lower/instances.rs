@@ -2,6 +2,7 @@
 //! the closed ones (from the prelude, or generated), which go around the whole program.
 
 use super::{Lets, Local, Lowerer};
+use crate::components::components;
 use crate::intrinsic::Relation;
 use crate::prelude::prelude;
 use crate::tree::{VarId, VarKind};
@@ -154,14 +155,8 @@ impl Lowerer<'_> {
             self.instances.globals[index].value = Some(self.global_value(index)?);
         }
         let globals = std::mem::take(&mut self.instances.globals);
-        let mut components = Components {
-            globals: &globals,
-            low: vec![0; globals.len()],
-            stack: Vec::new(),
-            found: Vec::new(),
-        };
-        (0..globals.len()).for_each(|index| components.visit(index));
-        components.found.iter().try_rfold(body, |body, members| {
+        let uses: Vec<_> = globals.iter().map(|global| &global.uses).collect();
+        components(&uses).members.iter().try_rfold(body, |body, members| {
             let definitions =
                 members.iter().filter_map(|&index| Some((globals[index].local, globals[index].value?)));
             let definitions: Lets = definitions.collect();
@@ -189,34 +184,5 @@ impl Lowerer<'_> {
             _ => self.shape(parameters[0], result)?,
         };
         self.lambda(self.locals[local].name.clone(), &parameters, body)
-    }
-}
-
-/// Tarjan's strongly connected components, found in the order in which they can be defined.
-struct Components<'g> {
-    globals: &'g [Global],
-    /// 0 until visited; then the least position on the stack, from 1, that it reaches; at last `usize::MAX`.
-    low: Vec<usize>,
-    stack: Vec<usize>,
-    found: Vec<Vec<usize>>,
-}
-
-impl Components<'_> {
-    fn visit(&mut self, index: usize) {
-        if self.low[index] != 0 {
-            return;
-        }
-        self.stack.push(index);
-        let position = self.stack.len();
-        self.low[index] = position;
-        for &used in &self.globals[index].uses {
-            residua_syntax::with_stack(|| self.visit(used));
-            self.low[index] = self.low[index].min(self.low[used]);
-        }
-        if self.low[index] == position {
-            let members = self.stack.split_off(position - 1);
-            members.iter().for_each(|&member| self.low[member] = usize::MAX);
-            self.found.push(members);
-        }
     }
 }

@@ -44,6 +44,9 @@ fn wide_programs_compile() {
         assert_eq!(run(&format!("let rec {group} and f5000 x = x  let main x = f0 x"), &[0]), "5000");
         let chain = repeat(5000, "\n", |n| format!("let f{} x = f{n} x + 1", n + 1));
         assert_eq!(run(&format!("let f0 x = x {chain} let main x = f5000 x"), &[0]), "5000");
+        let alike =
+            "type t = A of int | B and r = { n : int } let f (A n) = n and g r = r.n\n".repeat(10_000);
+        assert_eq!(run(&format!("{alike} let main x = f (A x) + g {{ n = x }}"), &[2]), "4");
         let numbers = repeat(10_000, " | ", |n| format!("{} -> {n}", 3 * n));
         assert_eq!(run(&format!("let main = function {numbers}"), &[300]), "100");
         let words = repeat(5000, " | ", |n| format!("\"{n}\" -> {n}"));

@@ -9,22 +9,22 @@ pub struct Components {
     pub of: Vec<usize>,
 }
 
-pub fn components(successors: &[Vec<usize>]) -> Components {
+pub fn components(successors: &[impl AsRef<[usize]>]) -> Components {
     let found = Components { members: Vec::new(), of: vec![0; successors.len()] };
     let mut search = Search { successors, low: vec![0; successors.len()], stack: Vec::new(), found };
     (0..successors.len()).for_each(|node| search.visit(node));
     search.found
 }
 
-struct Search<'a> {
-    successors: &'a [Vec<usize>],
+struct Search<'a, T> {
+    successors: &'a [T],
     /// 0 until visited; then the least position on the stack, from 1, that it reaches; at last `usize::MAX`.
     low: Vec<usize>,
     stack: Vec<usize>,
     found: Components,
 }
 
-impl Search<'_> {
+impl<T: AsRef<[usize]>> Search<'_, T> {
     fn visit(&mut self, node: usize) {
         if self.low[node] != 0 {
             return;
@@ -32,7 +32,7 @@ impl Search<'_> {
         self.stack.push(node);
         let position = self.stack.len();
         self.low[node] = position;
-        for &next in &self.successors[node] {
+        for &next in self.successors[node].as_ref() {
             with_stack(|| self.visit(next));
             self.low[node] = self.low[node].min(self.low[next]);
         }
