@@ -50,6 +50,7 @@ fn check_members(schema: &Value, text: &str, prefix: &str) -> Result<(), Error> 
     };
     for (name, value) in &members {
         match known.get(name) {
+            Some(_) if value.get() == "null" && !strings(&schema["required"]).any(|it| it == name) => {}
             Some(schema) => check_value(schema, value.get(), &format!("{prefix}{name}"))?,
             None => {
                 let what = if prefix.is_empty() {
@@ -75,7 +76,7 @@ fn check_value(schema: &Value, text: &str, path: &str) -> Result<(), Error> {
         Some(b'"') => ("string", "a string"),
         Some(b't' | b'f') => ("boolean", text),
         Some(b'n') => ("null", text),
-        _ if text.parse::<u64>().is_ok() => ("integer", text),
+        _ if text.parse::<f64>().is_ok_and(|number| number >= 0.0) => ("integer", text),
         _ => ("number", text.get(..30).unwrap_or(text)),
     };
     if found == "string" && schema["items"]["enum"].is_array() {
@@ -83,7 +84,7 @@ fn check_value(schema: &Value, text: &str, path: &str) -> Result<(), Error> {
     }
     if let Some(&expected) = types.first().filter(|_| !types.contains(&found)) {
         let expected = match expected {
-            "integer" => "a whole number that is not negative",
+            "integer" => "a number that is not negative",
             "object" => "an object",
             "array" => "an array",
             "boolean" => "true or false",

@@ -1,7 +1,7 @@
 //! What each method takes. Text is borrowed from the request where it has no escapes.
 
 use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::value::RawValue;
 use std::borrow::Cow;
 
@@ -18,16 +18,16 @@ pub enum BigInts {
 #[serde(deny_unknown_fields)]
 pub struct Options {
     /// Evaluation steps.
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(default, deserialize_with = "count", skip_serializing_if = "Option::is_none")]
     pub steps: Option<u64>,
     /// Bytes of static data that evaluation builds.
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(default, deserialize_with = "count", skip_serializing_if = "Option::is_none")]
     pub memory: Option<u64>,
     /// Operations of the residual.
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(default, deserialize_with = "count", skip_serializing_if = "Option::is_none")]
     pub residual_ops: Option<u64>,
     /// Operations that unrolling one loop or recursion may produce.
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(default, deserialize_with = "count", skip_serializing_if = "Option::is_none")]
     pub unroll_ops: Option<u64>,
 }
 
@@ -140,7 +140,7 @@ params! {
         #[serde(borrow, skip_serializing_if = "Option::is_none")]
         pub args: Option<&'a RawValue>,
         /// At most the daemon's own limit, which is the default.
-        #[serde(skip_serializing_if = "Option::is_none")]
+        #[serde(default, deserialize_with = "count", skip_serializing_if = "Option::is_none")]
         pub timeout_ms: Option<u64>,
     }
 }
@@ -155,7 +155,7 @@ pub struct CallBatchParams<'a> {
     #[serde(borrow)]
     pub rows: &'a RawValue,
     /// For the whole batch. At most the daemon's own limit, which is the default.
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(default, deserialize_with = "count", skip_serializing_if = "Option::is_none")]
     pub timeout_ms: Option<u64>,
     /// With `"string"`, integers beyond ±2^53 in a program's values come back as strings.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -169,7 +169,7 @@ program_params! {
         #[serde(borrow, skip_serializing_if = "Option::is_none")]
         pub args: Option<&'a RawValue>,
         /// At most the daemon's own limit, which is the default.
-        #[serde(skip_serializing_if = "Option::is_none")]
+        #[serde(default, deserialize_with = "count", skip_serializing_if = "Option::is_none")]
         pub timeout_ms: Option<u64>,
     }
 }
@@ -195,7 +195,7 @@ pub struct MeasureParams<'a> {
     #[serde(borrow)]
     pub rows: &'a RawValue,
     /// For the whole measurement. At most the daemon's own limit, which is the default.
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(default, deserialize_with = "count", skip_serializing_if = "Option::is_none")]
     pub timeout_ms: Option<u64>,
     /// With `"string"`, integers beyond ±2^53 in a program's values come back as strings.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -206,7 +206,7 @@ program_params! {
     /// Says what is sure to be static, before any value is known.
     AnalyzeParams<'a> {
         /// The parameters that will be known.
-        #[serde(default)]
+        #[serde(default, deserialize_with = "or_default")]
         pub static_names: Vec<String>,
     }
 }
@@ -215,7 +215,7 @@ program_params! {
     /// Readies a program for many specializations to the same parameters.
     PrepareParams<'a> {
         /// The parameters that will be known.
-        #[serde(default)]
+        #[serde(default, deserialize_with = "or_default")]
         pub static_names: Vec<String>,
     }
 }
@@ -224,7 +224,7 @@ program_params! {
     /// Gives the long βη-normal form of an entry of any type.
     NormalizeParams<'a> {
         /// Takes unknown functions to be pure, which gives the call-by-name form.
-        #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+        #[serde(default, deserialize_with = "or_default", skip_serializing_if = "std::ops::Not::not")]
         pub pure: bool,
     }
 }
@@ -242,12 +242,26 @@ params! {
     StatsParams {}
 }
 
-fn one_or_many<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Vec<Show>, D::Error> {
+/// A fraction is rounded up: callers compute these, as in `seconds * 1000`.
+fn count<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<u64>, D::Error> {
+    let Some(number) = Option::<serde_json::Number>::deserialize(deserializer)? else { return Ok(None) };
+    let rounded = || number.as_f64().filter(|number| *number >= 0.0).map(|number| number.ceil() as u64);
+    number.as_u64().or_else(rounded).map(Some).ok_or_else(|| serde::de::Error::custom("a negative number"))
+}
+
+/// `null` is as good as leaving the member out.
+fn or_default<'de, D: Deserializer<'de>, T: Deserialize<'de> + Default>(
+    deserializer: D,
+) -> Result<T, D::Error> {
+    Option::deserialize(deserializer).map(Option::unwrap_or_default)
+}
+
+fn one_or_many<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Show>, D::Error> {
     let text = <&RawValue>::deserialize(deserializer)?.get();
     let views = if text.starts_with('"') {
         serde_json::from_str(text).map(|view| vec![view])
     } else {
-        serde_json::from_str(text)
+        serde_json::from_str(text).map(Option::unwrap_or_default)
     };
     views.map_err(serde::de::Error::custom)
 }

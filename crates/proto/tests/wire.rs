@@ -33,7 +33,7 @@ fn a_missing_or_malformed_member_is_named() {
     assert_eq!(refusal::<CallParams>(r#"{"handle": 7}"#), "`handle` must be a string, not 7");
     assert_eq!(
         refusal::<CallParams>(r#"{"handle": "h", "timeout_ms": -1}"#),
-        "`timeout_ms` must be a whole number that is not negative, not -1"
+        "`timeout_ms` must be a number that is not negative, not -1"
     );
     assert_eq!(
         refusal::<InspectParams>(r#"{"handle": "h", "show": ["ir", "ocmal"]}"#),
@@ -41,6 +41,25 @@ fn a_missing_or_malformed_member_is_named() {
     );
     assert!(refusal::<CallParams>(r#"["h", []]"#).contains("must be an object"));
     assert!(refusal::<CallParams>(r#"{"handle": "h", "handle": "h"}"#).contains("duplicate field `handle`"));
+}
+
+#[test]
+fn counts_may_be_computed_and_optional_members_null() {
+    for (text, expected) in
+        [("250.0", Some(250)), ("0.01", Some(1)), ("1e30", Some(u64::MAX)), ("null", None)]
+    {
+        let text = format!(r#"{{"handle": "h", "timeout_ms": {text}}}"#);
+        assert_eq!(parse_params::<CallParams>(&text).unwrap().timeout_ms, expected);
+    }
+    let params =
+        parse_params::<SpecializeParams>(r#"{"options": {"steps": 1e6, "memory": 9007199254740993}}"#);
+    let options = params.unwrap().options.unwrap();
+    assert_eq!((options.steps, options.memory), (Some(1_000_000), Some(9_007_199_254_740_993)));
+    assert!(parse_params::<InspectParams>(r#"{"handle": "h", "show": null}"#).unwrap().show.is_empty());
+    assert_eq!(
+        refusal::<PrepareParams>(r#"{"static_names": null, "entry": 1}"#),
+        "`entry` must be a string, not 1"
+    );
 }
 
 #[test]
