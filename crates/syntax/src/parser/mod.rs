@@ -115,6 +115,21 @@ impl<'s, 't> Parser<'s, 't> {
 
     /// No rule takes a token of an excluded feature, so each of them ends up here.
     fn unexpected(&self, expected: &str) -> Error {
+        use Token::{Arrow, Colon, Comma, Equal, In, RParen, Semi};
+        let is_keyword =
+            self.peek() != Token::Lower && self.text().starts_with(|first: char| first.is_ascii_lowercase());
+        let wants_name =
+            self.peek() == Token::Excluded || expected.contains("name") || expected.contains("pattern");
+        if is_keyword
+            && wants_name
+            && matches!(self.ahead(1), Equal | Colon | Arrow | RParen | Comma | Semi | In)
+        {
+            return Error::syntax(
+                self.span(),
+                format!("`{}` is a keyword, so it cannot be a name", self.text()),
+            )
+            .help(format!("call it `{}_`", self.text()));
+        }
         let found = match self.peek() {
             Token::Excluded => return self.unsupported(excluded_feature(self.text())),
             Token::Eof => "the end of the text".into(),
@@ -123,6 +138,13 @@ impl<'s, 't> Parser<'s, 't> {
         };
         Error::syntax(self.span(), format!("expected {expected}, found {found}"))
             .label(format!("expected {expected}"))
+            .maybe_help(match self.peek() {
+                Token::Quote if expected == "an expression" => {
+                    Some("a string is written in double quotes".into())
+                }
+                Token::If if expected == "`->`" => Some("a guard starts with `when`".into()),
+                _ => None,
+            })
     }
 
     fn unsupported(&self, features: &str) -> Error {

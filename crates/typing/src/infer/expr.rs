@@ -1,6 +1,7 @@
 //! Expressions.
 
 use super::Checker;
+use super::because::Because;
 use super::record::inline_record_escapes;
 use super::unify::{Arguments, Instance};
 use crate::budget::Bounded;
@@ -104,7 +105,8 @@ impl<'s> Checker<'_, 's> {
     }
 
     fn all(&mut self, ids: &[ExprId], expected: Ty) -> Result<Box<[NodeId]>> {
-        ids.iter().map(|&id| self.expr(id, expected)).collect()
+        let first = ids.first().and_then(|&first| self.decided_by(first, "element", expected));
+        (0..).zip(ids).map(|(at, &id)| self.expr_because(id, expected, first.filter(|_| at > 0))).collect()
     }
 
     /// The arguments of `expected`, which is made to have this head.
@@ -169,8 +171,8 @@ impl<'s> Checker<'_, 's> {
             parameters.push(parameter);
             ty = result;
         }
-        let arguments =
-            arguments.iter().zip(parameters).map(|(&argument, parameter)| self.expr(argument, parameter));
+        let because = Some(Because::Argument { function, is_partial: self.tables.arrow_parts(ty).is_some() });
+        let arguments = arguments.iter().zip(parameters).map(|(&id, ty)| self.expr_because(id, ty, because));
         let arguments = arguments.collect::<Result<_>>()?;
         self.require(ty, expected, span)?;
         Ok(self.node(NodeKind::Apply(function, arguments), ty, span))
@@ -233,11 +235,18 @@ impl<'s> Checker<'_, 's> {
             patterns.push((self.whole_pattern(case.pattern, subject, exceptions)?, self.bound.len() as u32));
         }
         let (mut arms, mut start) = (Vec::with_capacity(cases.len()), first_bound);
+        let first = self.decided_by(cases[0].body, "case", result);
         for (case, (pattern, end)) in cases.iter().zip(patterns) {
             let mark = self.scope.mark();
             self.introduce(start..end as usize)?;
             let guard = case.guard.map(|guard| self.expr(guard, Ty::BOOL)).transpose()?;
-            arms.push(Arm { pattern, guard, body: self.expr(case.body, result)? });
+            let body = match self.expr_because(case.body, result, first.filter(|_| !arms.is_empty())) {
+                Err(error) if !self.tables.pats[pattern].passive => {
+                    Err(self.explain_stray_case(error, case.body))
+                }
+                body => body,
+            };
+            arms.push(Arm { pattern, guard, body: body? });
             self.scope.restore(mark);
             start = end as usize;
         }
@@ -292,11 +301,15 @@ impl<'s> Checker<'_, 's> {
                 let parts = self.require_shape(expected, Head::Arrow, 2, span)?;
                 NodeKind::Function(self.cases(cases, parts[0], parts[1], false)?)
             }
-            Expr::If(test, yes, Some(no)) => NodeKind::If(
-                self.expr(*test, Ty::BOOL)?,
-                self.expr(*yes, expected)?,
-                Some(self.expr(*no, expected)?),
-            ),
+            Expr::If(test, yes, Some(no)) => {
+                let (test, because) =
+                    (self.expr(*test, Ty::BOOL)?, self.decided_by(*yes, "branch", expected));
+                NodeKind::If(
+                    test,
+                    self.expr(*yes, expected)?,
+                    Some(self.expr_because(*no, expected, because)?),
+                )
+            }
             Expr::Match(subject, cases) => self.matching(*subject, cases, expected, span)?,
             Expr::Try(body, cases) => {
                 NodeKind::Try(self.expr(*body, expected)?, self.cases(cases, Ty::EXN, expected, false)?)
@@ -307,9 +320,9 @@ impl<'s> Checker<'_, 's> {
             {
                 NodeKind::Assert(self.expr(*test, Ty::BOOL)?)
             }
-            Expr::Annotated(inner, ty) => {
-                let ty = self.annotation(*ty)?;
-                let inner = self.expr(*inner, ty)?;
+            Expr::Annotated(inner, written) => {
+                let ty = self.annotation(*written)?;
+                let inner = self.expr_because(*inner, ty, Some(Because::Annotation(*written)))?;
                 return self.require(ty, expected, span).map(|()| inner);
             }
             Expr::Hint(hint, inner) => NodeKind::Hint(*hint, self.expr(*inner, expected)?),
@@ -337,9 +350,11 @@ impl<'s> Checker<'_, 's> {
                 }
                 NodeKind::SetField(record, ctor, index, self.expr(*value, ty)?)
             }
-            Expr::If(test, yes, _) => {
-                NodeKind::If(self.expr(*test, Ty::BOOL)?, self.expr(*yes, Ty::UNIT)?, None)
-            }
+            Expr::If(test, yes, _) => NodeKind::If(
+                self.expr(*test, Ty::BOOL)?,
+                self.expr_because(*yes, Ty::UNIT, Some(Because::NoElse))?,
+                None,
+            ),
             Expr::While(test, body) => NodeKind::While(self.expr(*test, Ty::BOOL)?, self.infer(*body)?),
             &Expr::For { counter, first, last, upward, body } => {
                 let (first, last, result) =

@@ -1,6 +1,7 @@
 //! Definitions: `let`, modules, and where generalisation happens.
 
 use super::Checker;
+use super::because::Because;
 use super::recursive::Member;
 use crate::budget::Bounded;
 use crate::intrinsic::Intrinsic;
@@ -9,7 +10,7 @@ use crate::tree::{
     Arm, Binding, DeclId, Head, ModuleId, NodeId, NodeKind, PatId, PatKind, Purity, Ty, Var, VarId, VarKind,
 };
 use residua_core::Inlining;
-use residua_syntax::ast::{self, Expr, ExprId, Item, ItemId, Module};
+use residua_syntax::ast::{self, Expr, ExprId, Item, ItemId, Module, Pattern};
 use residua_syntax::{Error, Result, Span};
 use smallvec::SmallVec;
 
@@ -142,8 +143,13 @@ impl<'s> Checker<'_, 's> {
         } else {
             self.defining.extend(self.bound[first_bound..].iter().map(|(_, var)| *var));
         }
-        let values =
-            definitions.iter().zip(&typed).map(|(definition, (_, ty, _))| self.expr(definition.value, *ty));
+        let values = definitions.iter().zip(&typed).map(|(definition, (_, ty, _))| {
+            let because = match self.ast.patterns[definition.pattern].0 {
+                Pattern::Annotated(_, written) => Some(Because::Annotation(written)),
+                _ => None,
+            };
+            self.expr_because(definition.value, *ty, because)
+        });
         let values: SmallVec<[NodeId; 1]> = values.collect::<Result<_>>()?;
         self.defining.truncate(outer_defining);
         self.level -= 1;

@@ -2,7 +2,7 @@
 
 use super::Checker;
 use super::unify::Clash;
-use crate::tree::{DeclKind, Head, Ty};
+use crate::tree::{DeclId, DeclKind, Head, Ty};
 use crate::type_name::Namer;
 use residua_core::DataKind;
 use residua_syntax::{Error, Result, Span};
@@ -21,7 +21,10 @@ impl Checker<'_, '_> {
         }
         match self.unify(found, expected)? {
             None => Ok(()),
-            Some(clash) => Err(self.mismatch(what, found, expected, span, clash)),
+            Some(clash) => {
+                self.unexplained = Some(span);
+                Err(self.mismatch(what, found, expected, span, clash))
+            }
         }
     }
 
@@ -61,6 +64,7 @@ impl Checker<'_, '_> {
 
     fn likely_slip(&self, found: Ty, expected: Ty) -> Option<&'static str> {
         let kind = |ty| self.tables.decl_of(ty).map(|decl| self.tables.decls[decl].kind);
+        let is = |ty, decl| self.tables.decl_of(ty) == Some(decl);
         let holds = |outer, inner| match self.tables.view(outer) {
             Some((_, &[held])) => {
                 self.tables.view(held).map(|it| it.0) == self.tables.view(inner).map(|it| it.0)
@@ -77,6 +81,19 @@ impl Checker<'_, '_> {
             (Ty::BYTES, Ty::STRING) => "`Bytes.get` reads bytes, and `Bytes.to_string` converts them",
             (Ty::STRING, Ty::BYTES) => "strings cannot be changed; `Bytes.of_string` makes a copy that can",
             (Ty::INT, Ty::BOOL) => "compare it with something, as in `n <> 0`",
+            (Ty::INT, Ty::STRING) => "`string_of_int` converts",
+            (Ty::STRING, Ty::EXN) => "`failwith` raises with a message",
+            (Ty::STRING, _) if is(expected, DeclId::ARRAY) => "a string is indexed as `s.[i]`",
+            _ if is(found, DeclId::LIST) && is(expected, DeclId::ARRAY) => {
+                "`Array.of_list` converts a list, and `List.nth` indexes one"
+            }
+            _ if kind(expected) == Some(DeclKind::Data(DataKind::Ref)) => match found {
+                Ty::BOOL => "`!` reads a `ref`; `not` negates",
+                _ => "`:=` assigns to a `ref`, `<-` to a field or an element, and `=` compares",
+            },
+            _ if kind(found) == Some(DeclKind::Data(DataKind::Option)) && holds(found, expected) => {
+                "take the value out of the option with `match`"
+            }
             _ if kind(found) == Some(DeclKind::Data(DataKind::Ref)) && holds(found, expected) => {
                 "read the `ref` with `!`"
             }
@@ -84,9 +101,9 @@ impl Checker<'_, '_> {
                 "wrap it in `Some`"
             }
             _ if matches!(self.tables.view(found), Some((Head::Arrow, _))) => {
-                "this is a function: an argument may be missing"
+                "this is a function: an argument may be missing, or a negative one may need parentheses"
             }
-            (_, Ty::UNIT) => "an `if` without `else` must give `unit`; `ignore` discards a value",
+            (_, Ty::UNIT) => "`ignore` discards a value",
             _ => return None,
         })
     }

@@ -3,6 +3,7 @@
 //! Each expression is checked against the type expected of it, in the order OCaml uses, so that constructors
 //! and fields are disambiguated as OCaml does and errors point where its errors point.
 
+mod because;
 mod declare;
 mod excluded;
 mod expr;
@@ -71,6 +72,7 @@ pub fn infer<'s>(
             binders: FxHashMap::with_capacity_and_hasher(ast.patterns.len(), Default::default()),
         },
         pending: Vec::new(),
+        unexplained: None,
     };
     if prelude.is_none() {
         checker.declare_builtins();
@@ -110,6 +112,8 @@ struct Checker<'a, 's> {
     resolution: Resolution,
     /// The work list of traversals of types, kept to save allocating it.
     pending: Vec<(Ty, Ty)>,
+    /// Where a mismatch was found, until a construct around it has said why the type was expected.
+    unexplained: Option<Span>,
 }
 
 impl<'a> Bounded<'a> for Checker<'a, '_> {

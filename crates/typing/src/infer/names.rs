@@ -3,8 +3,8 @@
 use super::{Checker, excluded};
 use crate::scope::{Meaning, Namespace, Scope};
 use crate::tree::{CtorId, DeclId, ModuleId, Ty};
-use residua_syntax::ast::{Name, Path};
-use residua_syntax::{Error, Result};
+use residua_syntax::ast::{Item, Name, Path, Pattern};
+use residua_syntax::{Error, Result, Span};
 use smallvec::SmallVec;
 
 const NAMES_GROW: &str = "too many names are in scope";
@@ -135,6 +135,14 @@ impl<'s> Checker<'_, 's> {
         if let Some(var) = defining.filter(|_| namespace == Namespace::Value && path.modules.is_empty()) {
             return error.related(var.span, "this definition cannot see itself").help("write `let rec`");
         }
+        if let Some(help) = foreign(name).filter(|_| path.modules.is_empty()) {
+            return error.help(help);
+        }
+        if let Some(later) = self.later_definition(path).filter(|_| namespace == Namespace::Value) {
+            return error
+                .related(later, "it is defined later")
+                .help("move that up, or join the two with `let rec ... and`");
+        }
         let visible = || near.entries().iter().rev().chain(far.into_iter().flat_map(Scope::entries));
         let spelling = nearest(
             name,
@@ -149,6 +157,29 @@ impl<'s> Checker<'_, 's> {
             .maybe_help(spelling)
             .maybe_help((!homes.is_empty()).then(|| format!("did you mean {}?", homes.join(" or "))))
     }
+
+    fn later_definition(&self, path: &Path<'s>) -> Option<Span> {
+        let bindings = self.ast.top_level.iter().flat_map(|&item| match &self.ast.items[item] {
+            Item::Let { bindings, .. } => &bindings[..],
+            _ => &[],
+        });
+        bindings.map(|binding| &self.ast.patterns[binding.pattern]).find_map(|(pattern, span)| {
+            let is_it = matches!(pattern, Pattern::Var(name) if *name == path.name.text);
+            (is_it && path.modules.is_empty() && span.start > path.name.span.start).then_some(*span)
+        })
+    }
+}
+
+/// OCaml's way of writing what other languages mean by `name`.
+fn foreign(name: &str) -> Option<&'static str> {
+    Some(match name {
+        "%" => "the remainder is `mod`",
+        "<<" | ">>" => "the shifts are `lsl`, `lsr` and `asr`",
+        "//" => "a comment is written `(* ... *)`",
+        "return" => "a function's result is the value of its body",
+        "True" | "False" => "the booleans are `true` and `false`",
+        _ => return None,
+    })
 }
 
 fn meanings<'s>(

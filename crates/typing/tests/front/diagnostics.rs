@@ -46,6 +46,10 @@ fn syntax_errors() {
         "type t = A of int -> int",
         "type T = A",
         "let main x = for i = 1 to x do ()",
+        "let main x = let val = 1 in x + val",
+        "type t = { end : int }",
+        "let main x = 'abc'",
+        "let main = function n if n > 0 -> 2",
     ];
     rejected_by_both("syntax_errors", DiagnosticKind::Syntax, &sources);
 }
@@ -90,6 +94,17 @@ fn type_errors() {
         "let main s = Bytes._found s",
         "let main x = try x with exception Exit -> 1",
         "module M = struct exception E exception E end",
+        "type a = A | B and b = X | Y\nlet main a b = match a with\n  | A -> match b with X -> 1 | Y -> 2\n  | B -> 3",
+        "let main = function\n  | 0 -> \"none\"\n  | n -> let m = n + 1 in m",
+        "let main (x : int) : string =\n  if x > 0 then \"some\" else x",
+        "let limit : float = 1",
+        "let main x = [ 1; 'b' ]",
+        "let add a b = a + b\nlet main x = add (x, 1)",
+        "type p = { n : int }\nlet main x = succ { n = 'a' }.n",
+        "let main (s : string) = s.(0)",
+        "let main (b : bool) = !b",
+        "let main x = x % 2",
+        "let even n = n = 0 || odd (n - 1)\nlet odd n = not (even n)",
         "let rec (a, b) = (1, 2)",
         "let main x = let* y = x in y",
         "let main l = l |> List.map succ |> String.concat \",\"",
