@@ -33,6 +33,13 @@ fn every_method_of_the_main_job_answers_on_each_line_transport() {
 }
 
 #[test]
+fn the_daemon_describes_itself() {
+    let published: Value =
+        std::fs::read_to_string(root().join("proto/openrpc.json")).unwrap().parse().unwrap();
+    assert!(Daemon::start(&[]).connect().result("rpc.discover", json!([])) == published);
+}
+
+#[test]
 fn a_malformed_line_gets_an_error_and_the_connection_goes_on() {
     let daemon = Daemon::start(&[]);
     let mut client = daemon.connect();

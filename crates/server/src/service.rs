@@ -9,7 +9,7 @@ use crate::session::{Definition, Session};
 use crate::workers::{Lane, Workers, contain_panic};
 use residua_engine::{Control, Engine};
 use residua_proto::{Error, ErrorKind, Limit, PingParams, parse_params};
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 use std::time::{Duration, Instant};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, watch};
 
@@ -17,6 +17,9 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, watch};
 pub(crate) const TIME_SLICE: Duration = Duration::from_micros(500);
 /// Merely parsing or copying more than this takes long enough to hold up other connections.
 const BULKY_BYTES: usize = 1 << 20;
+
+/// OpenRPC's tools ask for this, as `rpc.discover`.
+static DESCRIPTION: LazyLock<String> = LazyLock::new(|| residua_proto::openrpc().to_string());
 
 pub(crate) struct Service {
     pub engine: Engine,
@@ -175,6 +178,10 @@ impl Service {
                 Some(Err(Error::unauthorized("send `authenticate` first, with the daemon's `token`")))
             }
             ("ping", _) => Some(parse_params::<PingParams>(params).map(|_| out.extend(&self.greeting))),
+            ("rpc.discover", _) => {
+                out.extend(DESCRIPTION.as_bytes());
+                Some(Ok(()))
+            }
             (_, None) => self.engine.try_answer(method, params, &session.control, out),
             _ => self.engine.try_answer(method, params, &control(request, session), out),
         }
