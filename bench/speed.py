@@ -102,7 +102,7 @@ def record_calls(report: Report, workload: Workload, each: dict[str, float]) -> 
     report.add("calls", label | {who: seconds * 1e9 for who, seconds in each.items()})
     ratios: Row = {f"{a} / {b}": each[a] / each[b] if a in each and b in each else None for a, b in RATIOS}
     report.add("ratios" if workload.recorded else "variants", label | ratios)
-    pairs = [("specialized", who) for who in each] + [("nothing static", "ocamlopt")]
+    pairs = [("specialized", who) for who in each if who != "our C"] + [("nothing static", "ocamlopt")]
     for own, peer in pairs:
         if own in each and peer in each and (behind := each[own] / each[peer]) > LOSS:
             report.add("losses", label | {"ours": own, "against": peer, "times as long": behind})

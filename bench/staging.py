@@ -35,7 +35,7 @@ def compare(
 ) -> None:
     plain = run.client.define(source)
     preparing, prepared = timed(lambda: plain.prepare(list(static), entry=entry))
-    expected = plain.eval({**static, **args}, entry=entry)
+    expected = plain.specialize(entry=entry)(**static, **args)
     fastest = {plain: float("inf"), prepared: float("inf")}
     # The two take turns, so that a slow spell of the machine falls on both.
     for program in [plain, prepared] * 2 * run.rounds:
