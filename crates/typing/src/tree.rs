@@ -114,6 +114,8 @@ pub struct FieldDecl {
     pub name: Option<Name>,
     pub ty: Ty,
     pub mutable: bool,
+    /// A `let rec` closes a cycle through it, so in the core it holds a function of `()` that gives its value.
+    pub delayed: bool,
 }
 
 impl Ctor {

@@ -41,7 +41,7 @@ impl<'a, 's> Checker<'a, 's> {
         self.new_ctor(
             "::",
             DeclId::LIST,
-            [element, list].map(|ty| FieldDecl { name: None, ty, mutable: false }).into(),
+            [element, list].map(|ty| FieldDecl { name: None, ty, mutable: false, delayed: false }).into(),
         );
         self.tables.pats.push(Pat { kind: PatKind::Any, passive: true });
     }
@@ -240,7 +240,12 @@ impl<'a, 's> Checker<'a, 's> {
         distinct("field", fields.iter().filter_map(|field| field.name))?;
         let typed = fields.iter().map(|field| {
             let name = field.name.map(|name| self.shown(name.text).into());
-            Ok(FieldDecl { name, ty: self.type_expr(field.ty, context)?, mutable: field.mutable })
+            Ok(FieldDecl {
+                name,
+                ty: self.type_expr(field.ty, context)?,
+                mutable: field.mutable,
+                delayed: false,
+            })
         });
         typed.collect()
     }

@@ -3,13 +3,14 @@
 //!
 //! The core has only recursive functions. So all that does not mention the group is evaluated before it, which
 //! leaves a function, or constructors around functions. The group reaches the latter through a function of
-//! `()`, which builds the value anew if it is immutable, and else reads it from a cell.
+//! `()`, which builds the value anew if it is immutable, and else reads it from a cell. Where data holds
+//! itself, the field that closes the cycle is made to hold a function too.
 
 use super::Checker;
 use crate::budget::Bounded;
 use crate::intrinsic::Intrinsic;
 use crate::prelude::prelude;
-use crate::tree::{Arm, Binding, Head, Node, NodeId, NodeKind, PatId, PatKind, Ty, VarId, VarKind};
+use crate::tree::{Arm, Binding, DeclId, Head, Node, NodeId, NodeKind, PatId, PatKind, Ty, VarId, VarKind};
 use cranelift_entity::EntityRef;
 use residua_core::Inlining;
 use residua_syntax::ast::Constant;
@@ -22,6 +23,13 @@ pub struct Member {
     pub var: VarId,
     pub value: NodeId,
     pub inlining: Inlining,
+}
+
+struct Skeleton {
+    node: NodeId,
+    is_mutable: bool,
+    /// Where it holds a member that is not built yet.
+    unbuilt: Option<Span>,
 }
 
 struct Group<'b> {
@@ -76,9 +84,11 @@ impl Checker<'_, '_> {
         group.unbuilt.extend(data.iter().map(|(var, _)| *var));
         let (mut getters, mut after) = (FxHashMap::default(), Vec::new());
         for (var, value) in data {
-            let (mut is_mutable, Node { ty, span, .. }) = (false, &self.tables.nodes[value]);
-            let (ty, span) = (*ty, *span);
-            let mut value = self.skeleton(value, &mut group, &mut is_mutable)?;
+            let Node { ty, span, .. } = self.tables.nodes[value];
+            let Skeleton { node: mut value, is_mutable, unbuilt } = self.skeleton(value, &mut group)?;
+            if let Some(span) = unbuilt {
+                return Err(cyclic(span));
+            }
             group.unbuilt.remove(&var);
             if is_mutable {
                 let unit = self.node(NodeKind::Constant(Constant::Unit), Ty::UNIT, span);
@@ -87,11 +97,9 @@ impl Checker<'_, '_> {
                 after.push(Binding::Strict(PatId::ANY, self.call_helper("_tie_knot", &[cell, value], span)?));
                 value = self.call_helper("_knot", &[cell], span)?;
             }
-            let getter_type = self.tables.apply(Head::Arrow, &[Ty::UNIT, ty]);
-            let getter = self.new_var("", getter_type, span);
+            let function = self.thunk(value);
+            let getter = self.new_var("", self.tables.nodes[function].ty, span);
             self.tables.vars[getter].name = self.tables.vars[var].name.clone();
-            let arms = [Arm { pattern: PatId::ANY, guard: None, body: value }].into();
-            let function = self.node(NodeKind::Function(arms), getter_type, span);
             self.defer(getter, name, function, Inlining::Auto, false);
             getters.insert(var, getter);
             let call = self.get(getter, span);
@@ -157,39 +165,58 @@ impl Checker<'_, '_> {
     }
 
     /// What is left of `value` when only constructors, variables and functions stay in the group.
-    fn skeleton(&mut self, value: NodeId, group: &mut Group, is_mutable: &mut bool) -> Result<NodeId> {
+    fn skeleton(&mut self, value: NodeId, group: &mut Group) -> Result<Skeleton> {
+        let leaf = |node| Skeleton { node, is_mutable: false, unbuilt: None };
         if !group.is_mentioned_in(self.tables.nodes[value].span) {
-            return Ok(self.hoist(value, group));
+            return Ok(leaf(self.hoist(value, group)));
         }
-        let value = self.peel(value, group)?;
-        let (tables, span) = (&self.tables, self.tables.nodes[value].span);
+        let mut whole = leaf(self.peel(value, group)?);
+        let (tables, Node { kind, span, .. }) = (&self.tables, &self.tables.nodes[whole.node]);
         let is_ref = |function: NodeId| {
             matches!(tables.nodes[function].kind,
                 NodeKind::Var(var) if matches!(tables.vars[var].kind, VarKind::Intrinsic(Intrinsic::Ref)))
         };
-        let (parts, mutable) = match &tables.nodes[value].kind {
-            NodeKind::Var(var) if group.unbuilt.contains(var) => return Err(cyclic(span)),
-            NodeKind::Var(_) | NodeKind::Function(_) => return Ok(value),
-            NodeKind::Construct(ctor, parts) => (parts, tables.ctors[*ctor].is_mutable()),
-            NodeKind::Tuple(parts) | NodeKind::List(parts) => (parts, false),
-            NodeKind::Array(parts) => (parts, true),
-            NodeKind::Apply(function, parts) if is_ref(*function) => (parts, true),
-            _ => return Err(too_early(span)),
+        let (parts, mut own_ctor);
+        (parts, whole.is_mutable, own_ctor) = match kind {
+            NodeKind::Var(var) => {
+                return Ok(Skeleton { unbuilt: group.unbuilt.contains(var).then_some(*span), ..whole });
+            }
+            NodeKind::Function(_) => return Ok(whole),
+            NodeKind::Construct(ctor, parts) => (parts, tables.ctors[*ctor].is_mutable(), Some(*ctor)),
+            NodeKind::Tuple(parts) | NodeKind::List(parts) => (parts, false, None),
+            NodeKind::Array(parts) => (parts, true, None),
+            NodeKind::Apply(function, parts) if is_ref(*function) => (parts, true, None),
+            _ => return Err(too_early(*span)),
         };
-        *is_mutable |= mutable;
+        own_ctor.take_if(|&mut ctor| !tables.ctors.owns(ctor) || tables.ctors[ctor].decl == DeclId::EXN);
         let mut kept = SmallVec::<[NodeId; 4]>::from_slice(parts);
-        for part in kept.iter_mut().rev() {
-            *part = self.deeper(|this| this.skeleton(*part, group, is_mutable))?;
+        for (index, slot) in kept.iter_mut().enumerate().rev() {
+            let part = self.deeper(|this| this.skeleton(*slot, group))?;
+            *slot = part.node;
+            whole.is_mutable |= part.is_mutable;
+            match own_ctor.filter(|_| part.unbuilt.is_some() && !part.is_mutable) {
+                Some(ctor) => {
+                    self.tables.ctors[ctor].fields[index].delayed = true;
+                    *slot = self.thunk(part.node);
+                }
+                None => whole.unbuilt = part.unbuilt.or(whole.unbuilt),
+            }
         }
         if let NodeKind::Construct(_, parts)
         | NodeKind::Tuple(parts)
         | NodeKind::List(parts)
         | NodeKind::Array(parts)
-        | NodeKind::Apply(_, parts) = &mut self.tables.nodes[value].kind
+        | NodeKind::Apply(_, parts) = &mut self.tables.nodes[whole.node].kind
         {
             parts.copy_from_slice(&kept);
         }
-        Ok(value)
+        Ok(whole)
+    }
+
+    fn thunk(&mut self, body: NodeId) -> NodeId {
+        let Node { ty, span, .. } = self.tables.nodes[body];
+        let ty = self.tables.apply(Head::Arrow, &[Ty::UNIT, ty]);
+        self.node(NodeKind::Function([Arm { pattern: PatId::ANY, guard: None, body }].into()), ty, span)
     }
 }
 
@@ -200,7 +227,7 @@ fn too_early(span: Span) -> Error {
 }
 
 fn cyclic(span: Span) -> Error {
-    Error::unsupported(span, "recursive values that contain themselves")
+    Error::unsupported(span, "recursive values that contain themselves through built-in types alone")
         .label("this value is not built yet")
-        .help("put the use inside a `fun`, or make the field `mutable` and set it afterwards")
+        .help("put this use in a `fun`, or directly in a variant or a record of your own")
 }

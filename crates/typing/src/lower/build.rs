@@ -1,6 +1,7 @@
 //! Making core terms.
 
 use super::{Lets, Local, Lowerer};
+use crate::tree::Tables;
 use cranelift_entity::EntityRef;
 use residua_core::{
     Binary, Binder, Index, Inlining, Lambda, Literal, Name, Prim, Term, TermId, TermKind, Type, TypeId, Unary,
@@ -104,12 +105,44 @@ impl Lowerer<'_> {
         fields: impl Into<Box<[TermId]>>,
         ty: TypeId,
     ) -> Result<TermId> {
-        self.term(TermKind::Construct { tag, fields: fields.into() }, ty)
+        let mut fields = fields.into();
+        for (index, field) in (0..).zip(&mut fields) {
+            *field = self.stored(*field, ty, tag, index)?;
+        }
+        self.term(TermKind::Construct { tag, fields }, ty)
+    }
+
+    /// `value` as a field holds it.
+    pub(super) fn stored(&mut self, value: TermId, of: TypeId, tag: u32, index: u32) -> Result<TermId> {
+        if !self.is_delayed(of, tag, index) || self.type_of(value) != self.field_type(of, tag, index) {
+            return Ok(value);
+        }
+        let mut lets = Lets::new();
+        let value = self.atom(value, &mut lets);
+        let thunk = self.var(value).and_then(|value| self.thunk(value))?;
+        self.lets(&lets, thunk)
+    }
+
+    fn is_delayed(&self, of: TypeId, tag: u32, index: u32) -> bool {
+        let Tables { decls, ctors, .. } = self.tables;
+        self.types
+            .decl(of)
+            .is_some_and(|decl| ctors[decls[decl].constructors[tag as usize]].fields[index as usize].delayed)
+    }
+
+    /// The type that the program sees.
+    pub(super) fn field_type(&self, of: TypeId, tag: u32, index: u32) -> TypeId {
+        let ty = self.types.core.fields(of, tag)[index as usize].ty;
+        if self.is_delayed(of, tag, index) { self.arrow_parts(ty).1 } else { ty }
     }
 
     pub(super) fn field(&mut self, of: TermId, tag: u32, index: u32) -> Result<TermId> {
         let ty = self.types.core.fields(self.type_of(of), tag)[index as usize].ty;
-        self.term(TermKind::Field { of, tag, index }, ty)
+        let stored = self.term(TermKind::Field { of, tag, index }, ty)?;
+        match self.is_delayed(self.type_of(of), tag, index) {
+            true => self.unit().and_then(|unit| self.apply(stored, &[unit])),
+            false => Ok(stored),
+        }
     }
 
     pub(super) fn field_of(&mut self, of: Local, tag: u32, index: u32) -> Result<TermId> {

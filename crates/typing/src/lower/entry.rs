@@ -90,6 +90,10 @@ pub fn lower(
     lowerer.types.choose(tables.nodes[root].ty, ty);
     let body = lowerer.expr(root, true)?;
     let root = lowerer.define_globals(body)?;
+    // A normal form is written with the source's declarations, which a delayed field does not follow.
+    if open && lowerer.types.core.iter().any(|(ty, _)| lowerer.is_cyclic(ty)) {
+        return Err(cyclic(tables.vars[entry.var].span, "normal forms"));
+    }
     lowerer.resolve_indices(root);
     Ok(Program {
         types: lowerer.types.core,
@@ -101,7 +105,17 @@ pub fn lower(
     })
 }
 
+fn cyclic(span: Span, place: &str) -> Error {
+    Error::unsupported(span, &format!("in {place}, types of which a `let rec` makes cyclic values"))
+}
+
 impl Lowerer<'_> {
+    fn is_cyclic(&self, ty: TypeId) -> bool {
+        let mut ctors =
+            self.types.decl(ty).into_iter().flat_map(|decl| &self.tables.decls[decl].constructors);
+        ctors.any(|&ctor| self.tables.ctors[ctor].fields.iter().any(|field| field.delayed))
+    }
+
     /// The variables of `ty`, from left to right.
     fn type_variables(&mut self, ty: Ty) -> Result<Vec<Ty>> {
         let (mut pending, mut seen, mut variables) = (vec![ty], FxHashSet::default(), Vec::new());
@@ -192,6 +206,9 @@ impl Lowerer<'_> {
                 {
                     return Err(error(&format!("and `{}` is abstract", data.name))
                         .help("use a list, an array or a string instead"));
+                }
+                Type::Data(_) if self.is_cyclic(part) => {
+                    return Err(cyclic(span, "an entry's inputs and result"));
                 }
                 Type::Data(data) => {
                     pending.extend(data.constructors.iter().flat_map(|it| &it.fields).map(|field| field.ty))

@@ -170,6 +170,7 @@ impl Lowerer<'_> {
             }
             NodeKind::SetField(of, ctor, index, value) => {
                 let (of, tag, value) = (self.expr(*of, false)?, self.tag(*ctor)?, self.expr(*value, false)?);
+                let value = self.stored(value, self.type_of(of), tag, *index)?;
                 self.term(TermKind::SetField { of, tag, index: *index, value }, TypeId::UNIT)
             }
             NodeKind::Function(arms) => self.function(arms, node),

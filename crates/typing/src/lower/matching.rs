@@ -199,7 +199,7 @@ impl Lowerer<'_> {
                 }
                 (Part::Field(of, ctor, index), _) => {
                     let tag = ctor.map_or(Ok(0), |ctor| self.tag(ctor))?;
-                    self.types.core.fields(types[of.index()], tag)[index as usize].ty
+                    self.field_type(types[of.index()], tag, index)
                 }
                 (Part::Element(of, _), _) => {
                     self.types.core.element(types[of.index()]).unwrap_or(TypeId::UNIT)
@@ -252,7 +252,7 @@ impl Lowerer<'_> {
         Ok(lets)
     }
 
-    fn thunk(&mut self, body: TermId) -> Result<TermId> {
+    pub(super) fn thunk(&mut self, body: TermId) -> Result<TermId> {
         let parameter = self.local(None, TypeId::UNIT);
         self.lambda(None, &[parameter], body)
     }

@@ -177,7 +177,11 @@ impl Lowerer<'_> {
     ) -> Result<Constructor> {
         self.budget.spend(10 + 6 * ctor.fields.len(), TYPES_GROW)?;
         let fields = ctor.fields.iter().map(|field| {
-            Ok(Field { name: field.name.clone(), ty: convert(self, field.ty)?, mutable: field.mutable })
+            let mut ty = convert(self, field.ty)?;
+            if field.delayed {
+                ty = self.function_type([TypeId::UNIT].into_iter(), ty)?;
+            }
+            Ok(Field { name: field.name.clone(), ty, mutable: field.mutable })
         });
         Ok(Constructor { name: ctor.name.clone(), fields: fields.collect::<Result<_>>()? })
     }

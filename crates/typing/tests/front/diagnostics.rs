@@ -130,8 +130,12 @@ fn entry_errors() {
 
 #[test]
 fn unsupported_errors() {
-    let sources =
-        ["let main ~x = x", "let main n = Printf.sprintf \"%d\" n", "let main (a : int list) b = a == b"];
+    let sources = [
+        "type ring = { next : ring }\nlet main () = let rec r = { next = r } in r",
+        "let main ~x = x",
+        "let main n = Printf.sprintf \"%d\" n",
+        "let main (a : int list) b = a == b",
+    ];
     rejected("unsupported_errors", DiagnosticKind::Unsupported, &sources);
 }
 
@@ -182,6 +186,7 @@ fn every_excluded_feature_is_named_and_pointed_at() {
         ("recursive values", "let rec a = (1, §b) and b = Some (fun () -> fst a)"),
         ("recursive values", "let rec f = §Fun.id (fun x -> f x)"),
         ("recursive values", "let rec f = §let n = f 1 in fun x -> x + n"),
+        ("recursive values", "type t = T of t ref  let rec t = T (ref §t)"),
         ("`cbrt`", "let main x = §Float.cbrt x"),
         ("`Seq`", "let main l = §List.to_seq l"),
         ("`Random`", "let main n = §Random.int n"),

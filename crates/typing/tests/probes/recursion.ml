@@ -54,3 +54,28 @@ type light = Red | Off
 type colour = Red | Blue
 let is_off : light -> bool = function Off -> true | Red -> false
 ? (Red |> is_off, is_off @@ Red, { x = 2; y = 3 } |> area |> succ)
+type term = K of int | V of string | Ap of term * term | Minus of term * term | IfZ of term * term * term | Rec of string * string * term * term
+type result = Num of int | Clo of string * term * (string * result) list
+let rec eval env = function
+  | K n -> Num n
+  | V x -> List.assoc x env
+  | Ap (f, a) -> (match eval env f with Clo (x, body, closed) -> eval ((x, eval env a) :: closed) body | Num _ -> failwith "apply")
+  | Minus (a, b) -> (match eval env a, eval env b with Num a, Num b -> Num (a - b) | _ -> failwith "minus")
+  | IfZ (c, a, b) -> eval env (if eval env c = Num 0 then a else b)
+  | Rec (f, x, body, rest) when x = "n" -> let rec inner = (f, Clo (x, body, inner)) :: env in eval inner rest
+  | Rec (f, x, body, rest) -> let rec self = Clo (x, body, (f, self) :: env) in eval ((f, self) :: env) rest
+let count x = Rec ("f", x, IfZ (V x, K 0, Minus (Ap (V "f", Minus (V x, K 1)), K 2)), Ap (V "f", K 10))
+? List.map (fun x -> match eval [] (count x) with Num n -> n | Clo _ -> 0) [ "n"; "m" ]
+? (Hashtbl.hash (eval [] (Rec ("f", "n", K 1, V "f"))), Clo ("x", K 1, [ ("y", Num 1) ]) < Clo ("x", K 1, [ ("y", Num 2) ]))
+type 'a ring = { item : 'a; mutable before : 'a ring; mutable after : 'a ring }
+let ring item = let rec r = { item; before = r; after = r } in r
+let insert item r = let n = { item; before = r; after = r.after } in r.after.before <- n; r.after <- n
+let rec items stop { item; after; _ } = item :: (if after == stop then [] else items stop after)
+? let r = ring 1 and s = ring "a" in insert 2 r; insert 3 r; (items r r, items s s, r.before.item, r.after.before == r, compare r r, { r with item = 9 }.after.item)
+type grammar = Word of string | Then of grammar list | Either of { first : grammar; second : grammar }
+let rec list = Either { first = Then [ Word "("; element; list ]; second = Word ")" } and element = Either { first = Word "x"; second = list }
+let rec sample depth = function
+  | Word w -> w
+  | Then parts -> String.concat "" (List.map (sample (depth - 1)) parts)
+  | Either { first; second } -> sample depth (if depth > 0 then first else second)
+? sample 3 list
