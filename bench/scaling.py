@@ -9,9 +9,10 @@ from typing import Any
 from report import ROOT, Report, Row, Run, verify
 from workloads import FOLDER
 
-# Budgets that let a loop be unrolled whole, and the daemon's flags that allow them.
+# Budgets that let a loop be unrolled whole.
 UNROLL_ALL = {"unroll_ops": 1_000_000, "residual_ops": 1_000_000}
-FLAGS = ["--max-residual-ops", "1000000"]
+# Limits that allow those budgets, and the largest guests on a slow machine.
+FLAGS = ["--max-residual-ops", "1000000", "--max-compile-ms", "120000"]
 
 _PEAK = """import resource, subprocess, sys
 subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
@@ -172,7 +173,7 @@ def grow(
 
 def _peak_mb(run: Run, path: str, static: dict[str, Any], args: dict[str, Any]) -> float:
     """The resident memory of a `residua run` that does the same."""
-    command = ["residua", "run", path]
+    command = ["residua", "run", path, *FLAGS]
     for flag, values in [("--static", static), ("--arg", args)]:
         for name, value in values.items():
             (run.scratch / name).write_text(json.dumps(value))
