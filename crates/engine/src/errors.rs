@@ -42,6 +42,7 @@ pub(crate) fn not_compiled(error: CompileError) -> Error {
     match error {
         CompileError::Invalid(_) => fault(error),
         CompileError::TooLarge => Error::limit(Limit::ProgramSize, error.to_string()),
+        CompileError::Interrupted => Error::limit(Limit::Time, error.to_string()),
         CompileError::System(_) => Error::busy(error.to_string()),
     }
 }

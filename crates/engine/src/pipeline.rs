@@ -89,14 +89,13 @@ impl Engine {
                         .unwrap_or_else(|| not_specialized(error, &request.subject, deadline))
                 })?;
         let specialized = Instant::now();
-        // The passes cannot be interrupted either, but take a small part of the code generator's time.
         let most_ops = self.state.limits.compiled_ops;
         check_size(residua_ir::Stats::of(&residual.module).residual_ops, most_ops.saturating_mul(4))?;
         deadline.check()?;
-        residua_ir::optimize(&mut residual.module);
+        residua_ir::optimize_unless(&mut residual.module, &|| deadline.is_over());
+        deadline.check()?;
         let size = residua_ir::Stats::of(&residual.module);
         check_size(size.residual_ops, most_ops)?;
-        deadline.check()?;
         let stats = SpecializeStats {
             residual_ops: size.residual_ops,
             residual_functions: size.residual_functions,
@@ -113,7 +112,8 @@ impl Engine {
     pub(crate) fn compile(&self, request: &Request, handle: Id, deadline: Deadline) -> Result<Native, Error> {
         let (residual, mut stats) = self.residual(request, deadline)?;
         let start = Instant::now();
-        let compiled = residua_jit::compile(&residual.module).map_err(not_compiled)?;
+        let compiled = residua_jit::compile_unless(&residual.module, &|| deadline.is_over())
+            .map_err(|error| deadline.check().err().unwrap_or_else(|| not_compiled(error)))?;
         (stats.compile_us, stats.code_bytes) = (microseconds(start.elapsed()), compiled.code_bytes() as u64);
         self.state.counters.compilations.add(1);
 

@@ -1,6 +1,7 @@
 //! Residual programs: first-order, typed SSA with block parameters. Nothing here knows the specializer.
 //!
 //! [`verify`] checks a [`Module`], [`optimize`] improves it, [`Stats`] measures it and [`print`] writes it out.
+//! [`for_native_code`] reshapes it for a code generator.
 //!
 //! # Passes
 //! Each is a file under `passes/`, takes near-linear time, and changes no result, exception or tail call.
@@ -37,6 +38,7 @@ mod edit;
 mod graph;
 mod loops;
 mod module;
+mod native;
 mod passes;
 pub mod print;
 mod stats;
@@ -47,6 +49,7 @@ mod verify;
 pub use cfg::{Cfg, Dominators};
 pub use loops::Loops;
 pub use module::*;
-pub use passes::optimize;
+pub use native::for_native_code;
+pub use passes::{optimize, optimize_observed, optimize_unless};
 pub use stats::Stats;
 pub use verify::{VerifyError, verify};

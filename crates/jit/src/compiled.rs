@@ -30,6 +30,7 @@ pub enum CompileError {
     Invalid(String),
     /// The module is beyond what the back end can hold.
     TooLarge,
+    Interrupted,
     /// The system gave no executable memory.
     System(std::io::Error),
 }
@@ -41,8 +42,13 @@ pub struct Listing {
 }
 
 pub fn compile(module: &Module) -> Result<Compiled, CompileError> {
+    compile_unless(module, &|| false)
+}
+
+/// As [`compile`], but asks `interrupted` before each function, and each piece of a long one.
+pub fn compile_unless(module: &Module, interrupted: &dyn Fn() -> bool) -> Result<Compiled, CompileError> {
     let Image { bytes, entry, passing_words, layouts, frames, constants, borrowed } =
-        codegen::generate(module, None)?;
+        codegen::generate(module, None, interrupted)?;
     let code = Code::new(&bytes).map_err(CompileError::System)?;
     let function = &module.functions[module.entry];
     let &[result] = &function.results[..] else {
@@ -66,7 +72,7 @@ pub fn compile(module: &Module) -> Result<Compiled, CompileError> {
 /// The text of what [`compile`] makes.
 pub fn listing(module: &Module) -> Result<Listing, CompileError> {
     let mut listing = Listing::default();
-    codegen::generate(module, Some(&mut listing))?;
+    codegen::generate(module, Some(&mut listing), &|| false)?;
     Ok(listing)
 }
 
@@ -137,6 +143,7 @@ impl fmt::Display for CompileError {
         match self {
             Self::Invalid(reason) => write!(f, "the residual program is invalid: {reason}"),
             Self::TooLarge => f.write_str("the residual program is too large to compile"),
+            Self::Interrupted => f.write_str("compiling was interrupted"),
             Self::System(error) => write!(f, "no memory for native code: {error}"),
         }
     }

@@ -21,6 +21,6 @@ mod runtime;
 mod value;
 
 pub use call::{Arg, Call, Context, Outcome};
-pub use compiled::{CompileError, Compiled, Listing, compile, listing};
+pub use compiled::{CompileError, Compiled, Listing, compile, compile_unless, listing};
 pub use limits::{CallError, Claim, Limits, MemoryBudget};
 pub use value::{Items, Value, View};

@@ -23,24 +23,37 @@ mod tidy;
 use crate::{Cfg, Dominators, FuncId, Function, Module, Op};
 use heap::Heap;
 use residua_core::{Pool, TypeId, Types};
+use std::mem::take;
 
 /// No sequence is longer: it would not fit in the address space.
 const MAX_LENGTH: i64 = 1 << 56;
 
 const FUNCTION_ROUNDS: usize = 8;
 const MODULE_ROUNDS: usize = 6;
+/// A round that changes less than one part in so many is not followed by another. A long function nearly always
+/// has one more small change to offer, and would take more rounds the longer it is.
+const PROGRESS: usize = 128;
 
 /// Makes a valid module smaller and faster. It keeps the entry's signature, its results to the bit, its
 /// exceptions and its tail calls. Afterward all code is reachable, and ids are dense.
 pub fn optimize(module: &mut Module) {
-    optimize_observed(module, &mut |_, _| {});
+    optimize_unless(module, &|| false);
 }
 
-/// As [`optimize`], showing the module to `observer` after each pass, with the name of that pass.
-pub(crate) fn optimize_observed(module: &mut Module, observer: &mut dyn FnMut(&'static str, &Module)) {
-    let mut pipeline = Pipeline { module, observer, heap: Heap::default() };
+/// As [`optimize`], but skips the remaining rounds once `interrupted` says so. The module is still valid.
+pub fn optimize_unless(module: &mut Module, interrupted: &dyn Fn() -> bool) {
+    optimize_observed(module, interrupted, &mut |_, _| {});
+}
+
+/// As [`optimize_unless`], showing the module to `observer` after each pass, with the name of that pass.
+pub fn optimize_observed(
+    module: &mut Module,
+    interrupted: &dyn Fn() -> bool,
+    observer: &mut dyn FnMut(&'static str, &Module),
+) {
+    let mut pipeline = Pipeline { module, interrupted, observer, heap: Heap::default() };
     pipeline.shrink();
-    for id in pipeline.module.functions.keys() {
+    for id in pipeline.module.functions.keys().take_while(|_| !interrupted()) {
         pipeline.speed_up(id);
     }
     pipeline.on_module("renumber", renumber::functions);
@@ -69,6 +82,7 @@ impl Flow {
 
 struct Pipeline<'a> {
     module: &'a mut Module,
+    interrupted: &'a dyn Fn() -> bool,
     observer: &'a mut dyn FnMut(&'static str, &Module),
     heap: Heap,
 }
@@ -80,9 +94,9 @@ impl Pipeline<'_> {
             self.heap = Heap::of(self.module);
             for id in self.module.functions.keys() {
                 self.on(id, "renumber", |function, _| renumber::blocks_and_values(function));
-                self.clean(id);
+                self.clean(id, true);
             }
-            if round == MODULE_ROUNDS || !self.across_functions() {
+            if round == MODULE_ROUNDS || (self.interrupted)() || !self.across_functions() {
                 break;
             }
         }
@@ -108,25 +122,49 @@ impl Pipeline<'_> {
     }
 
     /// Leaves no unreachable block, and returns the function's analyses.
-    fn clean(&mut self, id: FuncId) -> Flow {
-        let mut flow = self.on(id, "tidy", |function, _| tidy::blocks(function));
+    fn clean(&mut self, id: FuncId, mut must_thread: bool) -> Flow {
+        let (mut flow, mut weight) = self.tidy(id);
         for _ in 0..FUNCTION_ROUNDS {
-            self.on(id, "redundant", |function, _| redundant::params(function, &flow));
-            let folded = self.on(id, "simplify", |function, context| simplify::run(function, context, &flow));
-            let emptied = self.on(id, "dead", |function, _| dead::code(function));
-            if !(folded || emptied || self.on(id, "thread", |f, context| thread::jumps(f, context, &flow))) {
+            if (self.interrupted)() {
                 break;
             }
-            flow = self.on(id, "tidy", |function, _| tidy::blocks(function));
+            self.on(id, "redundant", |function, _| redundant::params(function, &flow));
+            let folded = self.on(id, "simplify", |function, context| simplify::run(function, context, &flow));
+            if self.on(id, "dead", |function, _| dead::code(function)) || folded {
+                let before = weight;
+                (flow, weight) = self.tidy(id);
+                if before.saturating_sub(weight) >= before / PROGRESS {
+                    continue;
+                }
+            }
+            let least = if take(&mut must_thread) { 0 } else { flow.cfg.order().len() / PROGRESS };
+            if !self.on(id, "thread", |function, context| thread::jumps(function, context, &flow, least)) {
+                break;
+            }
+            (flow, weight) = self.tidy(id);
         }
         flow
+    }
+
+    /// Also gives the number of blocks, parameters and instructions that are left.
+    fn tidy(&mut self, id: FuncId) -> (Flow, usize) {
+        let mut flow = self.on(id, "tidy", |function, _| tidy::blocks(function));
+        let function = &self.module.functions[id];
+        let blocks = flow.cfg.order().iter().map(|&block| &function.blocks[block]);
+        let weight = blocks.map(|block| 1 + block.params.len() + block.insts.len()).sum();
+        // Each pass has tables as long as the lists of values and blocks, those that are gone included.
+        if function.values.len() + function.blocks.len() > 3 * weight + 200 {
+            self.on(id, "renumber", |function, _| renumber::blocks_and_values(function));
+            flow = Flow::new(&self.module.functions[id]);
+        }
+        (flow, weight)
     }
 
     fn speed_up(&mut self, id: FuncId) {
         let mut flow = Flow::new(&self.module.functions[id]);
         flow = self.convert_branches(id, flow);
         if self.on(id, "ranges", |function, context| ranges::run(function, context, &flow)) {
-            flow = self.clean(id);
+            flow = self.clean(id, false);
             flow = self.convert_branches(id, flow);
         }
         let mut changed = self.on(id, "checks", |function, context| checks::merge(function, context));
@@ -135,7 +173,7 @@ impl Pipeline<'_> {
             changed |= self.on(id, "hoist", |function, context| hoist::invariants(function, context, &flow));
         }
         if changed {
-            flow = self.clean(id);
+            flow = self.clean(id, false);
         }
         self.on(id, "sink", |function, context| sink::toward_uses(function, context, &flow));
         self.on(id, "renumber", |function, _| renumber::blocks_and_values(function));
@@ -147,7 +185,7 @@ impl Pipeline<'_> {
             if !self.on(id, "select", |function, _| select::short_branches(function, &flow)) {
                 break;
             }
-            flow = self.clean(id);
+            flow = self.clean(id, false);
         }
         flow
     }

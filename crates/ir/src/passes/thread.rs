@@ -36,10 +36,11 @@ struct Plan {
 
 type Plans = BTreeMap<BlockId, Plan>;
 
-pub fn jumps(function: &mut Function, context: Context, flow: &Flow) -> bool {
+/// Does nothing unless more than `least` blocks can be passed by.
+pub fn jumps(function: &mut Function, context: Context, flow: &Flow, least: usize) -> bool {
     let mut plans = find_shortcuts(function, context, flow);
     keep_loops_whole(function, flow, &mut plans);
-    if plans.is_empty() {
+    if plans.len() <= least {
         return false;
     }
     find_escaping(function, flow, &mut plans);

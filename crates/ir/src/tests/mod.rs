@@ -4,6 +4,7 @@ mod generator;
 mod interpreter;
 mod printers;
 
+use crate::native::with_pieces_of;
 use crate::passes::optimize_observed;
 use crate::{Module, Stats, optimize, print, verify};
 use interpreter::Answer;
@@ -39,7 +40,7 @@ impl Case {
         verify(module).err().map(|error| error.to_string()).or_else(|| {
             self.calls.iter().find_map(|(args, wanted)| {
                 let got =
-                    std::panic::catch_unwind(|| interpreter::run(module, args, 10 * STEPS)).ok().flatten();
+                    std::panic::catch_unwind(|| interpreter::run(module, args, 500 * STEPS)).ok().flatten();
                 (got != Some(*wanted)).then(|| format!("{args:?} gave {got:?}, not {wanted:?}"))
             })
         })
@@ -61,7 +62,7 @@ fn every_pass_keeps_a_module_valid_and_its_answers() {
         after += Stats::of(&module).residual_ops;
         if case.seed % 16 == 0 || case.fault_in(&module).is_some() {
             let mut last = case.module.clone();
-            optimize_observed(&mut case.module.clone(), &mut |pass, module| {
+            optimize_observed(&mut case.module.clone(), &|| false, &mut |pass, module| {
                 if let Some(fault) = case.fault_in(module) {
                     panic!(
                         "seed {}: {fault}\n{}\nbecame, by {pass}:\n{}",
@@ -75,4 +76,27 @@ fn every_pass_keeps_a_module_valid_and_its_answers() {
         }
     }
     assert!(after < before, "{before} operations became {after}");
+}
+
+#[test]
+fn a_module_cut_into_pieces_keeps_its_answers() {
+    let mut added = 0;
+    for case in cases(300) {
+        let module = if case.seed % 2 == 0 { case.optimized() } else { case.module.clone() };
+        let pieces = with_pieces_of(&module, 1 + case.seed as usize % 7);
+        added += pieces.functions.len() - module.functions.len();
+        if let Some(fault) = case.fault_in(&pieces) {
+            panic!("seed {}: {fault}\n{}\nbecame:\n{}", case.seed, print::ir(&module), print::ir(&pieces));
+        }
+    }
+    assert!(added > 0);
+}
+
+#[test]
+fn an_interrupted_optimiser_leaves_a_module_with_the_same_answers() {
+    for case in cases(300) {
+        let (mut module, asked) = (case.module.clone(), std::cell::Cell::new(0));
+        crate::optimize_unless(&mut module, &|| asked.replace(asked.get() + 1) >= case.seed % 9);
+        assert_eq!(case.fault_in(&module), None, "seed {}", case.seed);
+    }
 }

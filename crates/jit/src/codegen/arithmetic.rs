@@ -143,6 +143,16 @@ impl Lowering<'_> {
         }
     }
 
+    /// A big-endian word as it was loaded, and a constant that fits it with its bytes in the same order.
+    fn swap_constant(&mut self, id: ValueId, constant: i64) -> Option<(Value, Value)> {
+        let word = *self.unswapped.get(&id)?;
+        let swapped: i64 = match self.selection.wide_loads.get(&id)?.bytes {
+            2 => u16::try_from(constant).ok()?.swap_bytes().into(),
+            _ => u32::try_from(constant).ok()?.swap_bytes().into(),
+        };
+        Some((word, self.ins().iconst(I32, swapped)))
+    }
+
     pub fn equals_constant(&mut self, id: ValueId, constant: i64, holds: bool) -> Value {
         let equal = or_complement(IntCC::Equal, holds);
         if let Some((Op::Tag, &[data])) = self.selection.definition(id)
@@ -157,6 +167,15 @@ impl Lowering<'_> {
             } else {
                 self.ins().icmp_imm_u(equal, data, constant)
             };
+        }
+        if let Some((word, swapped)) = self.swap_constant(id, constant) {
+            return self.ins().icmp(equal, word, swapped);
+        }
+        if let (Some((whole, mask)), 0) = (self.selection.with_constant(id, Binary::And), constant)
+            && let Some((word, mask)) = self.swap_constant(whole, mask)
+        {
+            let bits = self.ins().band(word, mask);
+            return self.ins().icmp_imm_u(equal, bits, 0);
         }
         let x = match self.selection.with_constant(id, Binary::Rem) {
             Some((dividend, divisor)) if constant == 0 && divisor.unsigned_abs().is_power_of_two() => {

@@ -14,6 +14,8 @@ use smallvec::SmallVec;
 
 /// Returning from a deep recursion is a loop too. It is polled if a frame does more than this on its way out.
 const MAX_WORK_AFTER_CALL: u32 = 24;
+const MAX_COUNTING_LOOP: usize = 100;
+const TURNS_BETWEEN_POLLS: i64 = 4096;
 
 /// The blocks that raise, shared by a whole function.
 #[derive(Default)]
@@ -56,7 +58,7 @@ impl Lowering<'_> {
         match end {
             Terminator::Jump(edge) => {
                 let next = self.direct(edge);
-                if self.polls_on(edge) { self.poll_and_jump(&next) } else { self.jump(&next) }
+                if self.polls_on(edge) { self.poll_along(edge, &next) } else { self.jump(&next) }
             }
             Terminator::Branch { test, yes, no } => {
                 let prefers_yes = self.likelihood(yes) >= self.likelihood(no);
@@ -126,7 +128,7 @@ impl Lowering<'_> {
         }
         let (here, latch) = (self.current_block(), self.new_block(false));
         self.go_to(latch);
-        self.poll_and_jump(&direct);
+        self.poll_along(edge, &direct);
         self.go_to(here);
         latch.into()
     }
@@ -178,7 +180,49 @@ impl Lowering<'_> {
 
     /// With one way round a loop, the poll's branch stands in for the jump back. With more, they share one.
     fn polls_on(&self, edge: &Edge) -> bool {
-        self.flow.cfg.is_retreating(self.block, edge.to) && self.ways_back_to(edge.to) == 1
+        if self.flow.cfg.is_retreating(self.block, edge.to) {
+            self.ways_back_to(edge.to) == 1
+        } else {
+            // A loop that counts may end before it polls, so something must poll each time that it starts.
+            self.counter(edge.to).is_some() && self.flow.loops.parent(edge.to).is_none()
+        }
+    }
+
+    /// The parameter that each turn of a small innermost loop adds the same odd number to. Its low bits come
+    /// round to zero, and to test them costs less than to poll.
+    fn counter(&self, header: BlockId) -> Option<usize> {
+        let (flow, body) = (self.flow, self.flow.bodies[header]);
+        let is_small = body.instructions <= MAX_COUNTING_LOOP && !body.has_call && !body.has_cycle;
+        if !flow.loops.is_header(header) || !is_small {
+            return None;
+        }
+        let [first, second] = *flow.cfg.predecessors(header) else { return None };
+        let latch = if flow.cfg.is_retreating(first, header) { first } else { second };
+        let back = self.function.blocks[latch].end.edges().find(|edge| edge.to == header)?;
+        self.function.blocks[header].params.iter().zip(&back.args).position(|(&param, &arg)| {
+            self.selection
+                .with_constant(arg, Binary::Add)
+                .is_some_and(|(base, step)| base == param && step & 1 == 1)
+        })
+    }
+
+    /// On the way back round a loop the slow path comes next, so that the usual path takes only one branch.
+    fn poll_along(&mut self, edge: &Edge, next: &Destination) {
+        if !self.flow.cfg.is_retreating(self.block, edge.to) {
+            return self.poll_and_jump(next);
+        }
+        let goes_on = match self.counter(edge.to).and_then(|at| next.args[at].as_value()) {
+            Some(counter) => self.ins().band_imm_u(counter, TURNS_BETWEEN_POLLS - 1),
+            None => {
+                let signal = self.signal();
+                self.ins().icmp_imm_s(IntCC::NotEqual, signal, -1)
+            }
+        };
+        let slow = self.new_block(false);
+        self.branch(goes_on, next, &slow.into());
+        self.go_to(slow);
+        self.call_slow_path(switch::poll);
+        self.jump(next);
     }
 
     pub fn begin_polls(&mut self) {

@@ -13,7 +13,7 @@ const SMALL_LEAF: usize = 32;
 pub struct ModuleFacts<'a> {
     pub module: &'a Module,
     pub layouts: Layouts,
-    /// Those that the entry reaches.
+    /// The one that a call starts in, then those that it reaches.
     pub functions: Vec<FuncId>,
     pub cfgs: SecondaryMap<FuncId, Option<Cfg>>,
     /// Those that allocate, or call one that does.
@@ -27,10 +27,11 @@ pub struct ModuleFacts<'a> {
 
 impl<'a> ModuleFacts<'a> {
     pub fn new(module: &'a Module, has_rounding: bool) -> Self {
+        let start = start(module);
         let mut facts = Self {
             module,
             layouts: Layouts::new(&module.types),
-            functions: vec![module.entry],
+            functions: vec![start],
             cfgs: SecondaryMap::new(),
             collecting: EntitySet::new(),
             small_leaves: EntitySet::new(),
@@ -51,7 +52,7 @@ impl<'a> ModuleFacts<'a> {
                 size += 1 + block.insts.len();
                 if let Some(callee) = block.end.callee() {
                     size += SMALL_LEAF;
-                    if callers[callee].is_empty() && callee != module.entry {
+                    if callers[callee].is_empty() && callee != start {
                         facts.functions.push(callee);
                     }
                     callers[callee].push(id);
@@ -92,6 +93,16 @@ impl<'a> ModuleFacts<'a> {
     }
 }
 
+/// The entry, or the function that it only passes its parameters on to.
+fn start(module: &Module) -> FuncId {
+    let entry = &module.functions[module.entry];
+    let block = &entry.blocks[entry.entry];
+    match &block.end {
+        Terminator::TailCall { callee, args } if block.insts.is_empty() && *args == block.params => *callee,
+        _ => module.entry,
+    }
+}
+
 pub struct Flow<'a> {
     pub cfg: &'a Cfg,
     pub dominators: Dominators,
@@ -108,6 +119,8 @@ pub struct Flow<'a> {
 pub struct LoopBody {
     pub instructions: usize,
     pub has_call: bool,
+    /// Whether there is another cycle within it.
+    pub has_cycle: bool,
 }
 
 impl<'a> Flow<'a> {
@@ -126,11 +139,13 @@ impl<'a> Flow<'a> {
             if let Some(header) = loops.innermost(id) {
                 bodies[header].instructions += 1 + block.insts.len();
                 bodies[header].has_call |= block.end.callee().is_some();
+                bodies[header].has_cycle |= id != header && cfg.starts_cycle(id);
                 // Going backward, a header is the last of its loop.
                 if let (true, Some(parent)) = (id == header, loops.parent(header)) {
                     let inner = bodies[header];
                     bodies[parent].instructions += inner.instructions;
                     bodies[parent].has_call |= inner.has_call;
+                    bodies[parent].has_cycle = true;
                 }
             }
         }

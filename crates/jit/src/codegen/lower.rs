@@ -38,6 +38,8 @@ pub struct Lowering<'a> {
     pub callees: Callees,
     pub exits: Exits,
     pub polls: Polls,
+    /// For each big-endian word of two or four bytes, what was loaded.
+    pub unswapped: FxHashMap<ValueId, Value>,
     pub error: Option<CompileError>,
     values: SecondaryMap<ValueId, PackedOption<Value>>,
     /// One block of ours may become many of Cranelift's.
@@ -81,6 +83,7 @@ pub fn function(
         callees: Callees::default(),
         exits: Exits::default(),
         polls: Polls::default(),
+        unswapped: FxHashMap::default(),
         error: None,
         values: SecondaryMap::with_capacity(function.values.len()),
         first_blocks: SecondaryMap::new(),
@@ -133,7 +136,7 @@ impl<'a> Lowering<'a> {
         let value = match inst.op {
             Op::Unary(op) => self.unary(op, args[0]),
             Op::Binary(op) => match self.selection.wide_loads.get(&result) {
-                Some(load) => self.wide_load(load),
+                Some(load) => self.wide_load(result, load),
                 None => self.binary(op, args[0], args[1]),
             },
             Op::Select => self.select(args[0], args[1], args[2]),

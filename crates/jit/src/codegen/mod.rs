@@ -26,6 +26,7 @@ use facts::ModuleFacts;
 use link::Linker;
 use residua_core::TypeId;
 use residua_ir::Module;
+use std::borrow::Cow;
 use std::cell::Cell;
 use std::fmt::{Display, Write};
 use std::sync::OnceLock;
@@ -52,17 +53,28 @@ struct Tables {
     frames: Frames,
 }
 
-pub fn generate(module: &Module, mut listing: Option<&mut Listing>) -> Result<Image, CompileError> {
+pub fn generate(
+    module: &Module,
+    mut listing: Option<&mut Listing>,
+    interrupted: &dyn Fn() -> bool,
+) -> Result<Image, CompileError> {
     thread_local!(static CONTEXT: Cell<Option<Box<cranelift_codegen::Context>>> = const { Cell::new(None) });
 
     residua_ir::verify(module).map_err(invalid)?;
-    let isa = host()?;
+    let module = residua_ir::for_native_code(module);
+    if let Cow::Owned(changed) = &module {
+        residua_ir::verify(changed).map_err(invalid)?;
+    }
+    let (module, isa) = (&*module, host()?);
     let facts = ModuleFacts::new(module, isa.has_round());
     let mut tables = Tables::default();
     let mut linker = Linker::default();
     let mut context = CONTEXT.take().unwrap_or_else(|| Box::new(cranelift_codegen::Context::new()));
     let mut largest = 0;
     for &id in &facts.functions {
+        if interrupted() {
+            return Err(CompileError::Interrupted);
+        }
         context.clear();
         context.set_disasm(listing.is_some());
         let sites = lower::function(&facts, id, &mut tables, &mut context.func)?;
@@ -83,7 +95,7 @@ pub fn generate(module: &Module, mut listing: Option<&mut Listing>) -> Result<Im
     if largest <= MAX_KEPT_INSTRUCTIONS {
         CONTEXT.set(Some(context));
     }
-    let (bytes, entry) = linker.finish(module.entry)?;
+    let (bytes, entry) = linker.finish(facts.functions[0])?;
     let ModuleFacts { layouts, borrowed, passing_words, .. } = facts;
     let Tables { constants, frames, .. } = tables;
     Ok(Image { bytes, entry, passing_words, layouts, frames, constants, borrowed })

@@ -8,7 +8,7 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{InstBuilder, Value};
 use residua_core::TypeId;
-use residua_ir::{Inst, Op, ValueId};
+use residua_ir::{Constant, Inst, Op, ValueId};
 
 /// Objects made one after another share an allocation of up to this many bytes.
 const MAX_SHARED: usize = 256;
@@ -82,6 +82,10 @@ impl Lowering<'_> {
             self.store(tag, object, 0);
         }
         for (index, &field) in fields.iter().enumerate() {
+            let residua_ir::Value { ty, constant, .. } = self.function.values[field];
+            if constant == Some(Constant::Unused) && matches!(ty, TypeId::INT | TypeId::FLOAT) {
+                continue;
+            }
             let value = self.stored_value(field);
             self.store(value, object, first + index * WORD);
         }

@@ -6,7 +6,7 @@ use super::selection::{Position, WideLoad};
 use crate::layout::{WORD, sequence};
 use crate::runtime::helpers;
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::types::{F64, I8, I64};
+use cranelift_codegen::ir::types::{F64, I8, I32, I64};
 use cranelift_codegen::ir::{self, InstBuilder, MemFlagsData, Value};
 use residua_core::{Datum, Ground, TypeId};
 use residua_ir::ValueId;
@@ -93,11 +93,20 @@ impl<'a> Lowering<'a> {
         self.ins().store(MemFlagsData::trusted(), value, address, displacement);
     }
 
-    pub fn wide_load(&mut self, load: &WideLoad) -> Value {
+    pub fn wide_load(&mut self, id: ValueId, load: &WideLoad) -> Value {
         let (address, displacement) = self.address(load.text, load.position);
-        let mut word = self.ins().load(integer_of(load.bytes), unaligned(), address, displacement);
+        let mut word = match load.bytes {
+            2 => self.ins().uload16(I32, unaligned(), address, displacement),
+            bytes => self.ins().load(integer_of(bytes), unaligned(), address, displacement),
+        };
         if load.big_endian {
+            if load.bytes < WORD && load.shift == 0 {
+                self.unswapped.insert(id, word);
+            }
             word = self.ins().bswap(word);
+            if load.bytes == 2 {
+                word = self.ins().ushr_imm_u(word, 16);
+            }
         }
         if load.bytes < WORD {
             word = self.ins().uextend(I64, word);

@@ -135,3 +135,29 @@ fn code_shares_a_few_mappings_and_none_is_writable() {
     let mut context = context();
     kept.iter().for_each(|(n, code)| assert_eq!(run(&mut context, code, &[Arg::int(1)]), n + 1));
 }
+
+#[test]
+fn dropped_code_makes_room_for_more() {
+    let (mut f, params) = Builder::new(&[INT], &[INT]);
+    f.give(&params);
+    let identity = module(Types::default(), Pool::new(), [f]);
+    // A page each, which is more than one mapping holds.
+    (0..9000).for_each(|_| drop(compile(&identity).unwrap()));
+    let maps = std::fs::read_to_string("/proc/self/maps").unwrap();
+    let size = |line: &str| {
+        let (start, end) = line.split(' ').next()?.split_once('-')?;
+        Some(usize::from_str_radix(end, 16).ok()? - usize::from_str_radix(start, 16).ok()?)
+    };
+    let code = maps.lines().filter(|line| line.trim_end().ends_with("xp 00000000 00:00 0"));
+    assert!((1..=32 << 20).contains(&code.filter_map(size).sum::<usize>()), "{maps}");
+}
+
+#[test]
+fn compiling_can_be_interrupted() {
+    let (mut f, params) = Builder::new(&[INT], &[INT]);
+    let last = (0..10_000).fold(params[0], |value, _| f.binary(Binary::Mul, value, params[0]));
+    f.give(&[last]);
+    let (long, asked) = (module(Types::default(), Pool::new(), [f]), std::cell::Cell::new(0));
+    let compiled = residua_jit::compile_unless(&long, &|| asked.replace(asked.get() + 1) >= 3);
+    assert!(matches!(compiled, Err(CompileError::Interrupted)));
+}

@@ -2,9 +2,9 @@
 //! nearly full, and as usual.
 
 use crate::build::{never, word};
-use crate::source::{native, native_with, program};
+use crate::source::{native, native_with, program, residual};
 use residua_core::{Ground, Pool, eval};
-use residua_jit::{Arg, Context, Limits, MemoryBudget};
+use residua_jit::{Arg, Context, Limits, MemoryBudget, listing};
 
 /// `main` takes an `int` and gives one. It holds under 200 kB at `large`.
 fn check(source: &str, small: i64, large: i64) {
@@ -108,13 +108,35 @@ fn closures_exceptions_and_cycles() {
 #[test]
 fn many_objects_live_at_once_in_one_frame() {
     let names: Vec<_> = (0..40).map(|n| format!("a{n}")).collect();
-    let made: String =
-        names.iter().zip(0..).map(|(name, n)| format!("let {name} = Array.make (n + {n} + 1) {n} in ")).collect();
+    let made: String = names
+        .iter()
+        .zip(0..)
+        .map(|(name, n)| format!("let {name} = Array.make (n + {n} + 1) {n} in "))
+        .collect();
     let sum: String = names.iter().map(|name| format!(" + ({name}.(n) * Array.length {name})")).collect();
     check(&format!("let main n = {made} 0 {sum}"), 3, 500);
 }
 
 /// A stale word on the stack that looked like the address of an early cell would keep every later one.
+#[test]
+fn objects_cross_the_pieces_of_a_long_function() {
+    let step = |n| {
+        format!(
+            "let l = if (s + {n}) mod 3 = 0 then s :: l else (match l with [] -> [ s ] | _ :: r -> r) in
+             let s = (match l with [] -> s | x :: _ -> (x lxor first.(s land 3)) + {n}) in "
+        )
+    };
+    let steps: String = (0..200).map(step).collect();
+    let source = format!(
+        "let rec main n =
+           if n = 0 then 1 else
+           let first = Array.make (4 + n) n and l = [] and s = main (n / 2) in
+           {steps} List.fold_left ( + ) (s + first.(n)) l"
+    );
+    assert!(listing(&residual(&program(&source), true)).unwrap().clif.matches("return_call").count() > 2);
+    check(&source, 5, 1000);
+}
+
 #[test]
 fn a_queue_keeps_only_what_is_in_it() {
     let code = native(
@@ -139,7 +161,7 @@ fn a_queue_keeps_only_what_is_in_it() {
 }
 
 #[test]
-fn a_gigabyte_of_garbage_around_a_live_megabyte_needs_little_memory() {
+fn ten_gigabytes_of_garbage_around_a_live_megabyte_need_little_memory() {
     let code = native(
         "let rec range n acc = if n = 0 then acc else range (n - 1) (n :: acc)
          let main size rounds =
@@ -148,6 +170,6 @@ fn a_gigabyte_of_garbage_around_a_live_megabyte_needs_little_memory() {
            List.length kept + List.length !last",
     );
     let limits = Limits { shared: Some(MemoryBudget::new(16 << 20)), ..Limits::default() };
-    let args = [Arg::int(1 << 16), Arg::int(1 << 16)];
+    let args = [Arg::int(1 << 16), Arg::int(10 << 16)];
     assert_eq!(word(Context::new(limits).unwrap().call(&code).run(&args, &never).unwrap()), 65 << 10);
 }

@@ -75,6 +75,9 @@ fn endless_runs_of_every_shape_are_interrupted() {
     for source in [
         "let main n = let x = ref n in while !x <> 0 do x := !x lor 2 done; !x",
         "let main n = let x = ref n in for i = 0 to max_int - n do x := (!x * 3) + i done; !x",
+        "let main n = let x = ref n in while !x <> 0 do x := !x + 2 done; !x",
+        "let main n = let x = ref n in
+         while !x <> 0 do for i = 1 to n + 9 do x := (!x * i) lor 1 done done; !x",
         "let rec ping n = if n = 0 then 0 else pong (n lor 1) [@@residual]
          and pong n = if n = 0 then 1 else ping (n lor 2) [@@residual]
          let main n = ping n",

@@ -239,3 +239,32 @@ fn text_equality_at_every_length() {
         }
     }
 }
+
+#[test]
+fn a_big_endian_word_is_tested_against_constants_of_any_size() {
+    let text = [0x81, 0x02, 0xf3, 0x04];
+    for (width, value) in [(2, 0x8102_i64), (4, 0x8102_f304)] {
+        for constant in [0, -1, 1, 0x100, 0x0281, 0x04f3_0281, value, value | 1 << (8 * width), !value] {
+            let (mut f, params) = Builder::new(&[TypeId::STRING], &[INT]);
+            let bytes = (0..width).map(|at| {
+                let index = f.int(at);
+                let byte = f.op(Op::Get, &[params[0], index], TypeId::CHAR);
+                let code = f.unary(Unary::Code, byte);
+                f.with(Binary::Lsl, code, 8 * (width - 1 - at))
+            });
+            let bytes: Vec<_> = bytes.collect();
+            let whole = bytes.into_iter().reduce(|high, low| f.binary(Binary::Or, high, low)).unwrap();
+            let masked = f.with(Binary::And, whole, constant);
+            let tests = [f.with(Binary::Eq, whole, constant), f.with(Binary::Ne, masked, 0)];
+            let [equal, overlaps] = tests.map(|test| f.unary(Unary::Code, test));
+            let overlaps = f.with(Binary::Lsl, overlaps, 1);
+            let both = f.binary(Binary::Or, equal, overlaps);
+            f.give(&[both]);
+            let (code, mut context) = (f.compile(), context());
+            let mut call = context.call(&code);
+            let args = [call.borrow_text(TypeId::STRING, &text).unwrap()];
+            let expected = i64::from(value == constant) | i64::from(value & constant != 0) << 1;
+            assert_eq!(word(call.run(&args, &never).unwrap()), expected, "{width} {constant:x}");
+        }
+    }
+}

@@ -240,7 +240,7 @@ impl Body<'_, '_> {
         })
     }
 
-    fn infix(&mut self, a: ValueId, operator: &str, level: Level, b: ValueId) -> Text {
+    fn infix(&mut self, a: ValueId, operator: &'static str, level: Level, b: ValueId) -> Text {
         Text::infix(self.value(a), operator, level, self.value(b))
     }
 }

@@ -22,13 +22,15 @@ pub enum Level {
 pub struct Text {
     pub text: String,
     level: Level,
+    /// The outermost, if it is infix.
+    operator: &'static str,
 }
 
 const LINE: usize = 100;
 
 impl Text {
     pub fn new(level: Level, text: impl Into<String>) -> Self {
-        Self { text: text.into(), level }
+        Self { text: text.into(), level, operator: "" }
     }
 
     pub fn atom(text: impl Into<String>) -> Self {
@@ -48,14 +50,25 @@ impl Text {
         )
     }
 
-    pub fn infix(left: Self, operator: &str, level: Level, right: Self) -> Self {
+    pub fn infix(left: Self, operator: &'static str, level: Level, right: Self) -> Self {
         let tighter = |side: Self| if side.level < level { side.text } else { side.at(Level::Atom) };
         let (left, right) = match level {
-            Level::Product | Level::Sum => (left.at(level), tighter(right)),
+            // Few readers know how tightly shifts and masks bind, so those are spelt out.
+            Level::Product if left.operator == operator => (left.text, right.at(Level::Apply)),
+            Level::Product => (left.at(Level::Apply), right.at(Level::Apply)),
+            Level::Sum => {
+                let term =
+                    |side: Self, most| if side.is_bitwise() { side.at(Level::Atom) } else { side.at(most) };
+                (term(left, Level::Sum), term(right, Level::Product))
+            }
             Level::Shift | Level::Compare => (tighter(left), tighter(right)),
             _ => (tighter(left), right.at(level)),
         };
-        Self::new(level, format!("{left} {operator} {right}"))
+        Self { text: format!("{left} {operator} {right}"), level, operator }
+    }
+
+    fn is_bitwise(&self) -> bool {
+        matches!(self.operator, "land" | "lor" | "lxor" | "lsl" | "lsr" | "asr")
     }
 
     /// Of one item, that item.
