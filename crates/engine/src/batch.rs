@@ -6,7 +6,7 @@ use crate::errors::{fault, guarded, reply_too_large};
 use crate::json::{Place, Reader};
 use crate::spread::Ramp;
 use crate::{Control, Engine};
-use residua_proto::{CallBatchParams, CallBatchResult, Error, ErrorKind, Limit, RawValue, RowError};
+use residua_proto::{CallBatchParams, CallBatchResult, Error, ErrorKind, Limit, RowError, parse_params};
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
@@ -24,8 +24,8 @@ pub(crate) fn ends_all_rows(error: &Error) -> bool {
 }
 
 /// A reader inside the array.
-pub(crate) fn open_rows(rows: &RawValue) -> Result<Reader<'_>, Error> {
-    let mut reader = Reader::new(rows.get());
+pub(crate) fn open_rows(rows: &str) -> Result<Reader<'_>, Error> {
+    let mut reader = Reader::new(rows);
     if !reader.eat(b'[') {
         return Err(Error::bad_member(
             "rows",
@@ -39,20 +39,36 @@ impl Engine {
     /// Runs a specialization once for each row.
     pub fn call_batch(&self, params: &CallBatchParams, control: &Control) -> Result<CallBatchResult, Error> {
         let mut reply = Vec::new();
-        guarded(|| self.call_batch_into(params, control, &mut reply))?;
+        guarded(|| self.call_batch_into(params, params.rows.get(), control, &mut reply))?;
         serde_json::from_slice(&reply).map_err(fault)
     }
 
-    pub(crate) fn call_batch_into(
+    /// `params` is known to be JSON, so its rows are cut out rather than checked again.
+    pub(crate) fn answer_batch(
+        &self,
+        params: &str,
+        control: &Control,
+        out: &mut Vec<u8>,
+    ) -> Result<(), Error> {
+        let Some(rows) = Reader::new(params).find_array("rows") else {
+            let params: CallBatchParams = parse_params(params)?;
+            return self.call_batch_into(&params, params.rows.get(), control, out);
+        };
+        let others = [&params[..rows.start], "[]", &params[rows.end..]].concat();
+        self.call_batch_into(&parse_params(&others)?, &params[rows], control, out)
+    }
+
+    fn call_batch_into(
         &self,
         params: &CallBatchParams,
+        rows: &str,
         control: &Control,
         out: &mut Vec<u8>,
     ) -> Result<(), Error> {
         let native = &*self.function(&params.handle, control)?.native;
         let deadline = Deadline::new(control, self.call_time(params.timeout_ms));
         let run = Run { native, deadline, quote_big_ints: control.quotes_big_ints(params.big_ints) };
-        let result = self.run_batch(run, params.rows, true, out);
+        let result = self.run_batch(run, rows, true, out);
         native.batches.note(deadline.elapsed());
         result
     }
@@ -60,7 +76,7 @@ impl Engine {
     pub(crate) fn run_batch(
         &self,
         run: Run,
-        rows: &RawValue,
+        rows: &str,
         may_spread: bool,
         out: &mut Vec<u8>,
     ) -> Result<(), Error> {

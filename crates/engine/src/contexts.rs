@@ -23,6 +23,15 @@ impl Engine {
         &self,
         work: impl FnOnce(&mut Context) -> Result<T, Error>,
     ) -> Result<T, Error> {
+        self.with_context_or(work)
+    }
+
+    /// The same, for any kind of error.
+    #[inline]
+    pub(crate) fn with_context_or<T, E: From<Error>>(
+        &self,
+        work: impl FnOnce(&mut Context) -> Result<T, E>,
+    ) -> Result<T, E> {
         CONTEXTS.with(|contexts| {
             let contexts = &mut *contexts.borrow_mut();
             if contexts.first().is_none_or(|(owner, _)| !self.is(owner)) {

@@ -55,7 +55,7 @@ impl Engine {
     ) -> Result<(), Error> {
         match method {
             CallParams::NAME => as_value(out, |out| self.call_into(&parse_params(params)?, control, out)),
-            CallBatchParams::NAME => self.call_batch_into(&parse_params(params)?, control, out),
+            CallBatchParams::NAME => self.answer_batch(params, control, out),
             EvalParams::NAME => as_value(out, |out| self.eval_into(&parse_params(params)?, control, out)),
             SpecializeParams::NAME => self.write(self.specialize(&parse_params(params)?, control)?, out),
             DefineParams::NAME => self.write(self.define(&parse_params(params)?, control)?, out),
@@ -91,7 +91,7 @@ impl Engine {
             }
             CallBatchParams::NAME => {
                 let CallBatchParams { handle, rows, timeout_ms, big_ints } = parse_params(params)?;
-                let work = |run: Run| self.run_batch(run, rows, false, out);
+                let work = |run: Run| self.run_batch(run, rows.get(), false, out);
                 self.in_slice(&handle, |native| &native.batches, (timeout_ms, big_ints), control, work)
                     .transpose()
             }

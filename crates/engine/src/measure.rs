@@ -74,7 +74,7 @@ impl Engine {
     }
 
     fn read_rows(&self, native: &Native, rows: &RawValue, deadline: Deadline) -> Result<Rows, Error> {
-        let (mut reader, limits) = (open_rows(rows)?, &self.state.limits);
+        let (mut reader, limits) = (open_rows(rows.get())?, &self.state.limits);
         let mut decoder = Decoder::new(native.compiled.types(), limits, deadline);
         let (mut builder, mut values) = (PoolBuilder::new(limits.heap_bytes), Vec::new());
         while reader.next_item() {

@@ -16,6 +16,9 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 use std::time::Instant;
 
+/// Boxed, so that a result travels in registers. Copying a whole `Error` would take a third of a short call.
+type Failure = Box<Error>;
+
 /// A specialization that takes the tuple `A` and returns `R`. Any number of threads may call it at once.
 pub struct Function<A, R> {
     engine: Engine,
@@ -42,7 +45,7 @@ impl Specialization {
 
 impl<A, R: Returned> Function<A, R> {
     #[inline]
-    fn finish<const N: usize>(&self, call: &mut Call, args: [Arg; N]) -> Result<R, Error> {
+    fn finish<const N: usize>(&self, call: &mut Call, args: [Arg; N]) -> Result<R, Failure> {
         let limits = &self.engine.state.limits;
         // The time starts when the code first asks, about a millisecond in.
         let start = OnceCell::new();
@@ -56,22 +59,22 @@ impl<A, R: Returned> Function<A, R> {
     }
 
     #[cold]
-    fn unreadable(&self) -> Error {
+    fn unreadable(&self) -> Failure {
         let mut error = reply_too_large(&self.engine.state.limits);
         error.message = error.message.replace("reply", "result");
-        error
+        error.into()
     }
 
     #[cold]
-    fn raised(&self, exception: Value) -> Error {
+    fn raised(&self, exception: Value) -> Failure {
         let (control, limits) = (Control::default(), &self.engine.state.limits);
         let deadline = Deadline::new(&control, limits.call_time);
-        Encoder::new(self.native.compiled.types(), limits, deadline, false, 0).exception(exception)
+        Encoder::new(self.native.compiled.types(), limits, deadline, false, 0).exception(exception).into()
     }
 
     #[cold]
-    fn stopped(&self, error: CallError) -> Error {
-        stopped(error, &self.engine.state.limits)
+    fn stopped(&self, error: CallError) -> Failure {
+        stopped(error, &self.engine.state.limits).into()
     }
 }
 
@@ -83,14 +86,15 @@ macro_rules! arities {
             #[allow(clippy::too_many_arguments)]
             pub fn call(&self, $($name: $type::Lent<'_>),*) -> Result<R, Error> {
                 let compiled = &self.native.compiled;
-                self.engine.with_context(|context| {
+                let result = self.engine.with_context_or(|context| {
                     let mut call = context.call(compiled);
                     let args = [$(
                         $type::pass($name, &mut call, compiled.types(), compiled.params()[$at])
                             .map_err(|error| self.stopped(error))?
                     ),*];
                     self.finish(&mut call, args)
-                })
+                });
+                result.map_err(|failure| *failure)
             }
         }
 

@@ -2,6 +2,7 @@
 //! trust; on anything else the cursor still stays in bounds and comes to an end.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Reader<'a> {
@@ -182,6 +183,35 @@ impl<'a> Reader<'a> {
                 return;
             }
         }
+    }
+
+    /// The place of the member `name` in an outermost object, if its value is an array.
+    pub fn find_array(mut self, name: &str) -> Option<Range<usize>> {
+        self.eat(b'{').then_some(())?;
+        while self.next_item() {
+            if self.name() == name && self.peek() == b'[' {
+                return Some(self.at..self.end_of_outermost_member()?);
+            }
+            self.skip();
+        }
+        None
+    }
+
+    /// After such an array comes a name or the end of the text, so its brackets need only be counted, from one
+    /// string to the next. That is many times faster than following them.
+    fn end_of_outermost_member(mut self) -> Option<usize> {
+        let mut depth = 0;
+        while let Some(rest) = self.text.as_bytes().get(self.at..).filter(|rest| !rest.is_empty()) {
+            let plain = &rest[..memchr::memchr(b'"', rest).unwrap_or(rest.len())];
+            let count = |bracket| memchr::memchr_iter(bracket, plain).count() as isize;
+            depth += count(b'[') - count(b']');
+            if depth == 0 {
+                return Some(self.at + memchr::memrchr(b']', plain)? + 1);
+            }
+            self.at += plain.len();
+            self.pass_string();
+        }
+        None
     }
 
     /// Passes the rest of an array, and counts its items.

@@ -31,8 +31,9 @@ trait Backend: Send + Sync {
     fn remove(&self, key: &str) -> Result<(), String>;
     /// Whether other daemons rely on it, so that a handle that it does not hold is of no use.
     fn is_shared(&self) -> bool;
-    fn is_over_bound(&self) -> Result<bool, String> {
-        Ok(false)
+    /// As of the last write.
+    fn is_over_bound(&self) -> bool {
+        false
     }
     /// Removes the least recently used records, until there is room again.
     fn evict(&self) -> Result<(), String> {
@@ -112,11 +113,8 @@ impl Storage {
 
     #[inline]
     pub fn note_use(&self, record: &Arc<Record>) {
-        if let Some(open) = &self.open
-            && !record.queued.load(Relaxed)
-            && !record.queued.swap(true, Relaxed)
-        {
-            lock(&open.used).push(record.clone());
+        if let Some(open) = &self.open {
+            open.note_use(record);
         }
     }
 
@@ -174,6 +172,13 @@ impl Drop for Storage {
 }
 
 impl Open {
+    #[inline]
+    fn note_use(&self, record: &Arc<Record>) {
+        if !record.queued.load(Relaxed) && !record.queued.swap(true, Relaxed) {
+            lock(&self.used).push(record.clone());
+        }
+    }
+
     fn read(&self, kind: Kind, id: Id) -> Result<Result<String, Absence>, Error> {
         let key = kind.key(id);
         let Some(sealed) = self.backend.get(&key).map_err(|failure| self.refusal(failure))? else {
@@ -192,15 +197,19 @@ impl Open {
         let generation = self.generation.load(Relaxed);
         // A text is used after its referrers, so that it never leaves before them. The first time, it is
         // written in any case, in case the store's copy is damaged.
-        match record.text.as_deref() {
+        match &record.text {
             Some(text) if text.held_in.load(Relaxed) == 0 => self.backend.write(&[record, text], &[])?,
-            text => self.backend.write(&[record], text.as_slice())?,
+            Some(text) if text.held_in.load(Relaxed) == generation && !self.backend.is_shared() => {
+                self.backend.write(&[record], &[])?;
+                self.note_use(text);
+            }
+            text => self.backend.write(&[record], text.as_deref().as_slice())?,
         }
         [record]
             .into_iter()
             .chain(record.text.as_deref())
             .for_each(|it| it.held_in.store(generation, Relaxed));
-        if self.backend.is_over_bound()? {
+        if self.backend.is_over_bound() {
             // The new record must stay the most recent of all.
             self.report_uses()?;
             self.backend.write(&[], &Vec::from_iter([record].into_iter().chain(record.text.as_deref())))?;
@@ -224,7 +233,7 @@ impl Open {
     }
 
     fn make_room(&self) -> Result<(), String> {
-        if !self.backend.is_over_bound()? {
+        if !self.backend.is_over_bound() {
             return Ok(());
         }
         let evicted = self.backend.evict();

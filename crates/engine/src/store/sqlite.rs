@@ -9,6 +9,7 @@ use rusqlite::{Connection, OptionalExtension, TransactionBehavior};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 /// "Rsdu".
@@ -33,6 +34,8 @@ pub(super) struct Sqlite {
     path: PathBuf,
     most_bytes: u64,
     page_bytes: u64,
+    /// Found within each write, which saves taking the file's locks again.
+    is_over_bound: AtomicBool,
 }
 
 impl Sqlite {
@@ -42,8 +45,14 @@ impl Sqlite {
         let mut connection = Connection::open(path).map_err(|error| refusal(error.to_string()))?;
         check_format(&connection, path).unwrap_or_else(|error| Err(error.to_string())).map_err(refusal)?;
         let page_bytes = set_up(&mut connection, most_bytes).map_err(|error| refusal(error.to_string()))?;
-        let store = Self { connection: Mutex::new(connection), path: path.into(), most_bytes, page_bytes };
-        if store.is_over_bound()? {
+        let store = Self {
+            connection: Mutex::new(connection),
+            path: path.into(),
+            most_bytes,
+            page_bytes,
+            is_over_bound: false.into(),
+        };
+        if store.with("read", |connection| store.used_bytes(connection))? > most_bytes {
             store.evict()?;
         }
         Ok(store)
@@ -56,6 +65,16 @@ impl Sqlite {
     ) -> Result<T, String> {
         work(&mut lock(&self.connection))
             .map_err(|error| format!("the store {} could not be {verb}: {error}", self.path.display()))
+    }
+
+    /// In one transaction.
+    fn change(&self, work: impl FnOnce(&Connection) -> rusqlite::Result<()>) -> Result<(), String> {
+        self.with("written", |connection| {
+            let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
+            work(&transaction)?;
+            let is_over_bound = self.used_bytes(&transaction)? > self.most_bytes;
+            transaction.commit().map(|()| self.is_over_bound.store(is_over_bound, Relaxed))
+        })
     }
 
     fn used_bytes(&self, connection: &Connection) -> rusqlite::Result<u64> {
@@ -84,54 +103,47 @@ impl Backend for Sqlite {
                 self.path.display()
             ));
         }
-        self.with("written", |connection| {
-            let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
-            new.iter().try_for_each(|record| replace(&transaction, record))?;
+        self.change(|connection| {
+            new.iter().try_for_each(|record| replace(connection, record))?;
             for record in used {
-                if transaction.prepare_cached(MARK_USED)?.execute([record.key()])? == 0 && fits(record) {
-                    replace(&transaction, record)?;
+                if connection.prepare_cached(MARK_USED)?.execute([record.key()])? == 0 && fits(record) {
+                    replace(connection, record)?;
                 }
             }
-            transaction.commit()
+            Ok(())
         })
     }
 
     fn remove(&self, key: &str) -> Result<(), String> {
-        self.with("written", |connection| {
-            let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
-            delete(&transaction, key)?;
-            transaction.commit()
-        })
+        self.change(|connection| delete(connection, key).map(drop))
     }
 
     fn is_shared(&self) -> bool {
         false
     }
 
-    fn is_over_bound(&self) -> Result<bool, String> {
-        self.with("read", |connection| Ok(self.used_bytes(connection)? > self.most_bytes))
+    fn is_over_bound(&self) -> bool {
+        self.is_over_bound.load(Relaxed)
     }
 
     fn evict(&self) -> Result<(), String> {
         // Some slack makes evictions rare, and a bound on it keeps each one short.
         let target = self.most_bytes - (self.most_bytes / 8).min(1 << 20);
-        self.with("written", |connection| {
-            let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
-            let oldest = || {
-                transaction.prepare_cached(OLDEST)?.query_row([], |row| row.get::<_, String>(0)).optional()
-            };
-            while self.used_bytes(&transaction)? > target
+        self.change(|connection| {
+            let oldest =
+                || connection.prepare_cached(OLDEST)?.query_row([], |row| row.get::<_, String>(0)).optional();
+            while self.used_bytes(connection)? > target
                 && let Some(key) = oldest()?
-                && delete(&transaction, &key)?
+                && delete(connection, &key)?
             {}
             let excess =
-                number(&transaction, "PRAGMA page_count")?.saturating_sub(self.most_bytes / self.page_bytes);
+                number(connection, "PRAGMA page_count")?.saturating_sub(self.most_bytes / self.page_bytes);
             if excess > 0 {
                 // It frees one page for each row that is asked of it.
-                let mut vacuum = transaction.prepare(&format!("PRAGMA incremental_vacuum({excess})"))?;
+                let mut vacuum = connection.prepare(&format!("PRAGMA incremental_vacuum({excess})"))?;
                 vacuum.query_map([], |_| Ok(()))?.try_for_each(|step| step)?;
             }
-            transaction.commit()
+            Ok(())
         })
     }
 }

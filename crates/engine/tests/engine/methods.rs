@@ -122,6 +122,28 @@ fn a_batch_keeps_going_after_a_row_fails() {
 }
 
 #[test]
+fn rows_may_stand_anywhere_among_the_members() {
+    let engine = Engine::default();
+    let handle = specialize(&engine, "let main (words : string list) = String.concat \"\" words", json!({}));
+    let batch = |members: &str| {
+        ask_text(&engine, "call_batch", &members.replace("HANDLE", &format!(r#""handle": {handle}"#)))
+    };
+    let rows = r#""rows" : [ [["]]", "\"]\\"]], {"words": []}, [["[é"]] ] "#;
+    for members in [format!("{{HANDLE, {rows}}}"), format!(r#" {{{rows}, "timeout_ms": 9000, HANDLE}}"#)] {
+        assert_eq!(batch(&members).unwrap(), r#"{"values":["]]\"]\\","","[é"],"errors":[]}"#);
+    }
+    for (members, fault) in [
+        (r#"{HANDLE, "rows": [], "rows": []}"#, "duplicate field `rows`"),
+        (r#"{"rows": [[[]]], "row": [1], HANDLE}"#, "unknown member `row`"),
+        (r#"{HANDLE, "rows": {"rows": []}}"#, "`rows` must be an array"),
+        (r#"{HANDLE, "rows": [[["cut"#, "EOF"),
+    ] {
+        let error = batch(members).unwrap_err();
+        assert!(error.kind() == ErrorKind::BadRequest && error.message.contains(fault), "{error}");
+    }
+}
+
+#[test]
 fn a_long_batch_keeps_its_order() {
     let engine = Engine::default();
     let source = "let main n = let s = ref 0 in for i = 1 to 2000 do s := (!s + i) mod (1 + n) done; n + 0 / (n mod 100) + !s / 10000";
