@@ -2,6 +2,7 @@
 
 use crate::attempt::Specializer;
 use crate::code::{Arms, Block};
+use crate::demand::{Mark, Via};
 use crate::join::Incoming;
 use crate::machine::{Frame, Known, Outcome, Step, Stop, Thread};
 use crate::value::{Birth, Head, Value};
@@ -169,7 +170,13 @@ impl<'a> Specializer<'a> {
             (Thread { block, known: known.or(earlier), ..self.m.thread.clone() }, step)
         });
         let threads = threads.collect();
-        self.fork(self.fork_here(), threads)
+        let step = self.fork(self.fork_here(), threads)?;
+        if let (Mark { cause: cause @ Some(_), via: Via::Comparison, .. }, Some(region)) =
+            (self.m.out.marks[subject], self.m.region_here())
+        {
+            region.compared = cause;
+        }
+        Ok(step)
     }
 
     pub fn fault(&self, fault: Fault) -> Stop<'a> {

@@ -147,8 +147,16 @@ impl<'a> Specializer<'a> {
             _ => {}
         }
         let result = self.residual(ir::Op::Binary(op), &[left, right], op.result(left.ty()));
-        let linear = matches!(op, Binary::Add | Binary::Sub | Binary::Mul);
+        // A program counter may count bytes where the code is in words, and may wrap as an address does.
+        let linear = match (op, right) {
+            (Binary::Div, Value::Int(_, 1..=16))
+            | (Binary::Lsl | Binary::Lsr | Binary::Asr, Value::Int(_, 0..=4)) => true,
+            (Binary::And, Value::Int(_, mask @ 0xFFF..)) => mask & mask.wrapping_add(1) == 0,
+            _ => matches!(op, Binary::Add | Binary::Sub | Binary::Mul),
+        };
         match (left.scalar(), right.scalar()) {
+            (Some(_), None) if matches!(op, Binary::Eq | Binary::Ne) => self.note_comparison(result, right),
+            (None, Some(_)) if matches!(op, Binary::Eq | Binary::Ne) => self.note_comparison(result, left),
             (Some(_), None) => self.inherit_cause(result, right, linear),
             (None, Some(_)) => self.inherit_cause(result, left, linear),
             _ if linear => self.inherit_common_cause(result, left, right),
@@ -164,6 +172,15 @@ impl<'a> Specializer<'a> {
             && (linear || via == Via::Table)
         {
             self.m.out.marks[result] = Mark { cause, via, ..Mark::default() };
+        }
+    }
+
+    fn note_comparison(&mut self, result: Value<'a>, operand: Value<'a>) {
+        self.inherit_cause(result, operand, true);
+        if let Some(mark) = result.as_unknown().map(|result| &mut self.m.out.marks[result])
+            && mark.via == Via::Direct
+        {
+            mark.via = Via::Comparison;
         }
     }
 

@@ -65,6 +65,8 @@ pub enum Via {
     Direct,
     /// It is computed from static data at that index.
     Table,
+    /// It says whether the value equals a constant.
+    Comparison,
 }
 
 /// Loops over tables up to this long are worth unrolling even under dynamic control.
@@ -80,7 +82,8 @@ impl<'a> Specializer<'a> {
         cells: &Cells<'a>,
         element: TypeId,
     ) -> Outcome<'a, Mark> {
-        let Mark { cause: Some(cause), via, .. } = self.m.out.marks[index] else {
+        let Mark { cause: Some(cause), via: via @ (Via::Direct | Via::Table), .. } = self.m.out.marks[index]
+        else {
             return Ok(Mark::default());
         };
         if !element.is_scalar() || via == Via::Table {
@@ -108,6 +111,10 @@ impl<'a> Specializer<'a> {
         Ok(())
     }
 
+    pub fn may_be_first_counter(&self, index: ValueId) -> bool {
+        self.m.out.marks[index].cause.is_some_and(|cause| !self.is_in_interpreter(cause))
+    }
+
     fn is_in_interpreter(&self, cause: CauseId) -> bool {
         matches!(self.causes[cause].owner, Owner::Call(lambda)
             if self.facts.lambdas[lambda].selectors.iter().any(|selector| selector.role == Role::Counter))
@@ -124,6 +131,22 @@ impl<'a> Specializer<'a> {
                 self.promote(cause, Role::Auxiliary)
             }
             _ => Ok(()),
+        }
+    }
+
+    /// Comparing `cause` with constants has picked one of several known values: a search of a list has done
+    /// the work of an index. `found` is their join.
+    pub fn demand_for_search(&mut self, cause: CauseId, found: Value<'a>) -> Outcome<'a, ()> {
+        // With a counter already, or in a `for`, this is a search for the guest's data.
+        let is_data = self.is_in_interpreter(cause)
+            || matches!(self.causes[cause].owner, Owner::Call(lambda) if self.code.lambdas[lambda].name() == "for");
+        match found {
+            _ if is_data => Ok(()),
+            Value::Unknown(id, ty) if ty.is_scalar() => {
+                self.m.out.marks[id] = Mark { cause: Some(cause), via: Via::Table, ..Mark::default() };
+                Ok(())
+            }
+            _ => self.promote_counter(cause),
         }
     }
 
@@ -246,6 +269,10 @@ impl<'a> Specializer<'a> {
                 let (path, name) = (cause.path.clone(), cause.name.cloned());
                 selectors.push(Selector { path, role, name, place: cause.place });
             }
+        }
+        if role == Role::Counter {
+            // What seemed to grow at one place may have been the state at several.
+            self.facts.lambdas.values_mut().for_each(|facts| facts.widened.clear());
         }
         Err(Stop::Restart)
     }

@@ -4,7 +4,7 @@ use crate::api::{Decision, DecisionKind};
 use crate::attempt::Specializer;
 use crate::code::LambdaId;
 use crate::demand::CauseId;
-use crate::facts::{Facts, Owner, Restraint, Role, Selector};
+use crate::facts::{Facts, Owner, Restraint, Role, Selector, Widening};
 use crate::value::{Head, Node, Site, Value};
 use residua_core::{DataKind, Name, Span, TermId};
 use rustc_hash::FxHashMap;
@@ -145,7 +145,7 @@ impl<'a> Specializer<'a> {
         }
     }
 
-    pub fn explain_widening(&mut self, lambda: LambdaId, index: usize, grows: bool, place: TermId) {
+    fn explain_widening(&self, lambda: LambdaId, Widening { index, grows, place }: Widening) -> Decision {
         let code = &self.code.lambdas[lambda];
         let names =
             code.captured.iter().copied().chain(code.source.params.iter().map(|param| param.name.as_ref()));
@@ -154,8 +154,8 @@ impl<'a> Specializer<'a> {
         let message =
             format!("{name} {reason} in {title} under a dynamic test, so its shape is left to run time");
         let hint = "`[@@unfold]` on the function keeps each shape apart, if there are only so many";
-        let found = decision(self.span_of(lambda, place), DecisionKind::MadeDynamic, message, Some(hint));
-        self.facts.decisions.push(found);
+        let hint = Some(hint).filter(|_| self.takes_hints(lambda));
+        decision(self.span_of(lambda, place), DecisionKind::MadeDynamic, message, hint)
     }
 
     fn explain_selector(&self, owner: Owner, selector: &Selector) -> Decision {
@@ -274,6 +274,9 @@ impl<'a> Specializer<'a> {
         let of_merges = self.facts.merges.iter().map(|(&term, selectors)| (Owner::Merge(term), selectors));
         for (owner, selectors) in of_calls.chain(of_merges) {
             all.extend(selectors.iter().map(|selector| self.explain_selector(owner, selector)));
+        }
+        for (lambda, facts) in self.facts.lambdas.iter() {
+            all.extend(facts.widened.iter().map(|&widening| self.explain_widening(lambda, widening)));
         }
         all.extend(self.lost_values());
         all.sort();

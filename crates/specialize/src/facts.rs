@@ -2,7 +2,8 @@
 //!
 //! The specializer guesses that scalars are payload, that nothing writes static tables and that functions
 //! only read their callers' objects. When a guess proves wrong it records a fact and starts again, so the
-//! residual carries no trace of the wrong guess. Facts only accumulate, so attempts end.
+//! residual carries no trace of the wrong guess. Facts accumulate, so attempts end: only a new
+//! program counter takes some back.
 
 use crate::api::Decision;
 use crate::code::LambdaId;
@@ -36,11 +37,26 @@ pub struct Facts {
 #[derive(Clone, Default)]
 pub struct LambdaFacts {
     pub selectors: Vec<Selector>,
-    /// Captured variables and arguments, by position, whose shape is left out of the key.
-    pub widened: Vec<usize>,
+    pub widened: Vec<Widening>,
     /// Whether `loops` or `recursions` has a call of it.
     pub has_entry_facts: bool,
     pub restraint: Restraint,
+}
+
+impl LambdaFacts {
+    pub fn is_widened(&self, index: usize) -> bool {
+        self.widened.iter().any(|widening| widening.index == index)
+    }
+}
+
+/// A variable whose shape is left out of the key.
+#[derive(Clone, Copy)]
+pub struct Widening {
+    /// Among the captured variables and the arguments.
+    pub index: usize,
+    /// Or else it took many shapes of one size.
+    pub grows: bool,
+    pub place: TermId,
 }
 
 /// Why a loop under static control is not unrolled.

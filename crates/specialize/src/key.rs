@@ -3,7 +3,7 @@
 
 use crate::attempt::Specializer;
 use crate::code::LambdaId;
-use crate::facts::{Path, Restraint, Role, Root, Selector};
+use crate::facts::{Path, Restraint, Role, Root, Selector, Widening};
 use crate::hash::mix;
 use crate::machine::{Outcome, Stop};
 use crate::store::Store;
@@ -163,7 +163,7 @@ impl<'a> Specializer<'a> {
             let summary = value.summary();
             known = mix(known, (summary.newest.unknown == 0).into());
             exact = mix(exact, summary.exact);
-            if !facts.widened.contains(&index) {
+            if !facts.is_widened(index) {
                 key = mix(key, summary.skeleton);
                 position = mix(position, glance(value, 1));
             }
@@ -171,8 +171,8 @@ impl<'a> Specializer<'a> {
         let selected = match (&facts.selectors[..], &facts.widened[..]) {
             ([], _) => Selected::new(),
             (selectors, []) => selected(selectors, values, values, store),
-            (selectors, widened) => {
-                let kept = variables(values).enumerate().filter(|(index, _)| !widened.contains(index));
+            (selectors, _) => {
+                let kept = variables(values).enumerate().filter(|(index, _)| !facts.is_widened(*index));
                 selected(selectors, values, &kept.map(|kept| kept.1).collect::<Values<'a>>(), store)
             }
         };
@@ -213,7 +213,7 @@ impl<'a> Specializer<'a> {
             .map(|(old, new)| (old.summary(), new.summary()));
         let changed: SmallVec<[_; 4]> = (0..)
             .zip(pairs)
-            .filter(|(index, (old, new))| old.skeleton != new.skeleton && !facts.widened.contains(index))
+            .filter(|(index, (old, new))| old.skeleton != new.skeleton && !facts.is_widened(*index))
             .map(|(index, (old, new))| (index, new.size.cmp(&old.size)))
             .collect();
         (variant.shapes, variant.selections) = (previous.shapes, previous.selections);
@@ -225,10 +225,8 @@ impl<'a> Specializer<'a> {
                 if changed.iter().any(|change| change.1.is_gt()) { previous.growing + 1 } else { 0 };
         }
         if variant.growing >= GROWING_IN_A_ROW || variant.shapes > SHAPES_AT_A_POSITION {
-            facts.widened.extend(changed.iter().map(|change| change.0));
-            for (index, _) in changed {
-                self.explain_widening(lambda, index, variant.growing > 0, place);
-            }
+            let grows = variant.growing > 0;
+            facts.widened.extend(changed.iter().map(|&(index, _)| Widening { index, grows, place }));
             return Err(Stop::Restart);
         }
         if variant.selections > SELECTIONS_AT_A_POSITION {

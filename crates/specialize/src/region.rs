@@ -2,13 +2,14 @@
 //! joined and one thread goes on, so a continuation is not duplicated, unless a program counter differs.
 
 use crate::attempt::Specializer;
+use crate::demand::CauseId;
 use crate::facts::Owner;
 use crate::hash::mix;
 use crate::join::{Incoming, Scope, Shape};
 use crate::machine::{Frame, Known, Machine, Outcome, Step, Stop, Thread, Trail};
 use crate::point::Points;
 use crate::value::{Newest, Value};
-use residua_core::TermId;
+use residua_core::{TermId, TypeId};
 use residua_ir::BlockId;
 use rustc_hash::FxHashMap;
 use smallvec::smallvec;
@@ -21,6 +22,8 @@ pub struct Region<'a> {
     pub forked: bool,
     /// By its number among all forks.
     pub latest_fork: u32,
+    /// Of the latest value that a test here compared with a constant.
+    pub compared: Option<CauseId>,
     /// Last in, first out: the slots of a later fork lie above those of an earlier one.
     pending: Vec<Pending<'a>>,
     exits: Vec<Incoming<'a>>,
@@ -50,6 +53,9 @@ struct Pending<'a> {
     top: usize,
 }
 
+/// Fewer known results are an ordinary choice.
+const SEARCHED_ITEMS: usize = 3;
+
 impl<'a> Machine<'a> {
     pub fn region_at(&mut self, height: usize, fork: Fork<'a>) -> &mut Region<'a> {
         let at = self.regions.partition_point(|region| region.height < height);
@@ -60,6 +66,7 @@ impl<'a> Machine<'a> {
                 fork,
                 forked: false,
                 latest_fork: 0,
+                compared: None,
                 pending,
                 exits,
                 raises,
@@ -149,7 +156,15 @@ impl<'a> Specializer<'a> {
         let mut merged = Vec::new();
         for (edges, raised) in [(region.exits, false), (region.raises, true)] {
             for group in self.group(edges, raised) {
+                let is_search = !raised
+                    && group.len() >= SEARCHED_ITEMS
+                    && group
+                        .iter()
+                        .all(|edge| edge.values[0].is_ground() && edge.values[0].ty() != TypeId::BOOL);
                 let (thread, value) = self.merge(group, region.fork)?;
+                if let Some(cause) = region.compared.filter(|_| is_search && !value.is_ground()) {
+                    self.demand_for_search(cause, value)?;
+                }
                 merged.push((thread, if raised { Err(value) } else { Ok(value) }));
             }
         }

@@ -15,6 +15,8 @@ const MAX_SELECTED: u32 = 8;
 /// And it switches among this many closures or instructions, rather than interpret one at run time.
 const MAX_SWITCHED: u32 = 256;
 const MAX_DISPATCHED: u32 = 8192;
+/// Memory with fewer cells that are known, and not zero, holds no program.
+const MIN_CODE: usize = 8;
 
 impl<'a> Specializer<'a> {
     pub fn sequence_prim(
@@ -144,6 +146,8 @@ impl<'a> Specializer<'a> {
                 return Err(Stop::Dispatch(id, cells.length));
             }
             mark = self.demand_for_table(id, cells, ty)?;
+        } else if self.may_be_first_counter(id) && self.holds_code_and_data(cells) {
+            mark = self.demand_for_table(id, cells, ty)?;
         }
         if is_object {
             self.demand_for_cell(id)?;
@@ -181,6 +185,14 @@ impl<'a> Specializer<'a> {
                 || value.as_node().is_some_and(|node| matches!(node.head, Head::Closure(_)))
         };
         cells.background().is_none() && (cells.newest().unknown == 0 || cells.iter().all(is_known))
+    }
+
+    /// Whether an object looks like a machine's memory, with a program loaded into it.
+    fn holds_code_and_data(&mut self, cells: &Cells<'a>) -> bool {
+        let contents = cells.contents();
+        self.meter.steps += contents.len() as u64 / 8;
+        let known = contents.iter().filter(|cell| matches!(cell, Value::Int(_, word) if *word != 0)).count();
+        known >= MIN_CODE && known >= 2 * contents.iter().filter(|cell| !cell.is_ground()).count()
     }
 
     fn is_worth_a_switch(&self, cells: &Cells<'a>, ty: TypeId) -> bool {
