@@ -7,7 +7,7 @@ use crate::join::Incoming;
 use crate::machine::{Frame, Known, Outcome, Step, Stop, Thread};
 use crate::value::{Birth, Head, Value};
 use residua_core::{Fault, TypeId};
-use residua_ir::{BlockId, Op, Terminator, ValueId};
+use residua_ir::{BlockId, Op, ValueId};
 use smallvec::smallvec;
 
 /// How many tests back to look for a scalar's value, and for a tag.
@@ -221,9 +221,7 @@ impl<'a> Specializer<'a> {
 
     pub fn raise(&mut self, exception: Value<'a>) -> Outcome<'a, Step<'a>> {
         let Some(&(height, fork)) = self.m.tries.last() else {
-            let exception = self.operand(exception);
-            self.m.out.end(self.m.thread.block, Terminator::Raise(exception));
-            return Ok(Step::Switch);
+            return self.raise_from_function(exception).map(|()| Step::Switch);
         };
         if self.m.regions.last().is_some_and(|region| region.height >= height) {
             self.raise_from(self.m.thread.block, exception);

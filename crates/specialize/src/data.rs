@@ -256,7 +256,7 @@ impl<'a> Specializer<'a> {
             return Err(Stop::Impossible);
         }
         match self.writable(of)? {
-            Some(handle) => self.m.thread.store.write(handle, index, value),
+            Some(handle) => self.write_cell(handle, index, value),
             None => self.effect(ir::Op::SetField { tag, index }, &[of, value]),
         }
         Ok(())
@@ -267,11 +267,7 @@ impl<'a> Specializer<'a> {
         match target {
             Value::Node(node) => match self.m.thread.store.state(node) {
                 Some(State::Escaped(_)) => Ok(None),
-                Some(State::Virtual(_, Access::Owned)) => Ok(Some(node)),
-                Some(State::Virtual(_, Access::Borrowed)) => {
-                    self.stop_lending(node);
-                    Ok(Some(node))
-                }
+                Some(State::Virtual(_, Access::Owned | Access::Borrowed)) => Ok(Some(node)),
                 _ => Err(self.thaw(node.birth.site)),
             },
             Value::Text(text) => Err(self.thaw(text.site)),

@@ -1,7 +1,7 @@
 //! What one attempt has learnt for the next.
 //!
 //! The specializer guesses that scalars are payload, that nothing writes static tables and that functions
-//! only read their callers' objects. When a guess proves wrong it records a fact and starts again, so the
+//! can work on copies of their callers' objects. When a guess proves wrong it records a fact and starts again, so the
 //! residual carries no trace of the wrong guess. Facts accumulate, so attempts end: only a new
 //! program counter takes some back.
 
@@ -26,6 +26,8 @@ pub struct Facts {
     /// Objects that cannot be constant data, and that cannot be lent to a residual function.
     pub thawed: FxHashSet<Site>,
     pub never_lent: FxHashSet<Site>,
+    /// Exceptions that residual functions hand back as results, by tag.
+    pub returned_exceptions: FxHashSet<u32>,
     /// Types with too many static nodes to give each a constructor.
     pub plain_types: FxHashSet<TypeId>,
     /// The last resort: every call is a residual call, with nothing known.

@@ -1,4 +1,4 @@
-//! Residual functions. Each has a shape for its arguments and one for its result, and passes only their
+//! Residual functions. Each has a shape for its arguments and one for its `results`, and passes only their
 //! unknown leaves. Both start as specific as can be (the result as "never returns") and grow by joins; when
 //! one does, the functions that relied on it are generated again.
 
@@ -10,7 +10,9 @@ use crate::hash::mix;
 use crate::join::{Incoming, Scope, Shape};
 use crate::key::lambda_of;
 use crate::machine::{Machine, Outcome, Step, Stop};
-use crate::value::{Birth, Newest, Value, Values};
+use crate::results::Returns;
+use crate::value::{Birth, Value, Values};
+use crate::write_back::Writes;
 use cranelift_entity::EntityRef;
 use residua_core::{Inlining, Name, TermId, Type, TypeId};
 use residua_ir::{self as ir, FuncId, Terminator};
@@ -33,28 +35,20 @@ pub struct Function<'a> {
     from: &'a Stmt<'a>,
     place: TermId,
     serial: u32,
-    entry: Shape<'a>,
+    pub entry: Shape<'a>,
     callers: Vec<User>,
-    /// Functions that tail-call each other share one result.
-    result: Returns<'a>,
+    pub result: Returns<'a>,
+    pub writes: Writes<'a>,
     ops: u64,
     is_open: bool,
 }
 
-enum Returns<'a> {
-    Own(Shape<'a>, Vec<User>),
-    As(FunctionId),
-}
-
-/// A result with more leaves is built on the heap.
-const MAX_RESULTS: usize = 200;
 /// What a function counts for in the size budget, besides its code.
 const FUNCTION_OPS: u64 = 4;
 
 impl<'a> Function<'a> {
     pub fn new(key: u64, name: Name, owner: Owner, from: &'a Stmt<'a>, place: TermId) -> Self {
-        let (entry, callers, result) =
-            (Shape::default(), Vec::new(), Returns::Own(Shape::default(), Vec::new()));
+        let (entry, callers, writes) = Default::default();
         Self {
             key,
             version: 0,
@@ -66,7 +60,8 @@ impl<'a> Function<'a> {
             serial: 0,
             entry,
             callers,
-            result,
+            result: Returns::Own(Shape::default(), Vec::new()),
+            writes,
             ops: 0,
             is_open: false,
         }
@@ -76,7 +71,7 @@ impl<'a> Function<'a> {
         self.owner == Owner::Other && !self.entry.values.is_empty()
     }
 
-    fn scope(&self, owner: Owner) -> Scope {
+    pub fn scope(&self, owner: Owner) -> Scope {
         Scope { owner, settled: None, serial: self.serial, place: self.place, remember: None }
     }
 }
@@ -154,7 +149,7 @@ impl<'a> Specializer<'a> {
         self.invoke(id, values)
     }
 
-    fn is_function(&self, ty: TypeId) -> bool {
+    pub fn is_function(&self, ty: TypeId) -> bool {
         matches!(self.program.types[ty], Type::Fun(..))
     }
 
@@ -180,100 +175,24 @@ impl<'a> Specializer<'a> {
         let (user, block, callee) = (self.as_user(), self.m.thread.block, FuncId::new(id));
         self.functions[id].callers.push(user);
         if self.m.at_bottom() && self.m.function != ENTRY {
-            self.share_result_with(id);
+            self.share_result_with(id)?;
             self.m.out.end(block, Terminator::TailCall { callee, args });
             return Ok(self.depart());
         }
 
+        let is_handled = self.is_handled(id)?;
+        if is_handled {
+            self.stop_writing_back(id)?;
+        }
         let returned = self.m.out.new_block(Some(block));
-        let raised = (!self.m.tries.is_empty()).then(|| self.m.out.new_block(Some(block)));
+        let raised = is_handled.then(|| self.m.out.new_block(Some(block)));
         self.m.out.end(block, Terminator::Call { callee, args, returned, raised });
         if let Some(raised) = raised {
             let exception = self.m.out.add_param(raised, TypeId::EXN);
             self.raise_from(raised, Value::Unknown(exception, TypeId::EXN));
         }
-        let (shape, users) = self.result_of(id);
-        users.push(user);
-        let (result, params) = (shape.values.first().copied(), shape.params.clone());
-        let leaves: Vec<_> = params.iter().map(|param| self.m.out.add_param(returned, param.ty)).collect();
-        let mut fill = |leaf: Value<'a>| {
-            leaf.as_unknown().map_or(leaf, |at| Value::Unknown(leaves[at.index()], leaf.ty()))
-        };
         self.m.thread.block = returned;
-        Ok(result.map_or(Step::Switch, |result| {
-            Step::Return(result.map(self.arena, Newest::default(), &mut fill))
-        }))
-    }
-
-    fn result_owner(&self, mut id: FunctionId) -> FunctionId {
-        while let Returns::As(other) = self.functions[id].result {
-            id = other;
-        }
-        id
-    }
-
-    fn result_of(&mut self, id: FunctionId) -> (&mut Shape<'a>, &mut Vec<User>) {
-        let owner = self.result_owner(id);
-        let result = &mut self.functions[owner].result;
-        match result {
-            Returns::Own(shape, users) => (shape, users),
-            Returns::As(_) => unreachable!("the search above ends at an owner"),
-        }
-    }
-
-    fn share_result_with(&mut self, callee: FunctionId) {
-        let (own, other) = (self.result_owner(self.m.function), self.result_owner(callee));
-        if own != other
-            && let Returns::Own(_, users) =
-                std::mem::replace(&mut self.functions[own].result, Returns::As(other))
-        {
-            self.invalidate(users);
-            self.m.returns.iter_mut().for_each(|edge| edge.version = None);
-        }
-    }
-
-    fn depart(&mut self) -> Step<'a> {
-        if let Some(region) = self.m.regions.last_mut() {
-            region.departures += 1;
-        }
-        Step::Switch
-    }
-
-    pub fn return_from_function(&mut self, value: Value<'a>) -> Outcome<'a, Step<'a>> {
-        if self.m.function == ENTRY {
-            let result = self.operand(value);
-            self.m.out.end(self.m.thread.block, Terminator::Return(smallvec![result]));
-            return Ok(self.depart());
-        }
-        let is_built = self.facts.all_generic
-            || self.functions[self.m.function].is_dispatcher() && self.is_function(value.ty());
-        let without_objects = Newest { unknown: u32::MAX, object: 0 };
-        let value = match is_built {
-            true => self.forget(value),
-            false => value.map(self.arena, without_objects, &mut |object| self.forget(object)),
-        };
-        let mut edge = [Incoming::new(smallvec![value], self.m.thread.clone())];
-        self.join_results(&mut edge)?;
-        self.m.returns.extend(edge);
-        Ok(self.depart())
-    }
-
-    fn join_results(&mut self, edges: &mut [Incoming<'a>]) -> Outcome<'a, ()> {
-        let (id, mut changed) = (self.m.function, false);
-        let (mut shape, scope) =
-            (std::mem::take(self.result_of(id).0), self.functions[id].scope(Owner::Other));
-        while self.join_all(&mut shape, edges, scope)? {
-            changed = true;
-            if shape.params.len() > MAX_RESULTS {
-                let values = smallvec![Value::placeholder(shape.values[0].ty())];
-                shape = Shape { values, version: shape.version + 1, ..Shape::default() };
-            }
-        }
-        let (result, users) = self.result_of(id);
-        *result = shape;
-        let users = if changed { std::mem::take(users) } else { Vec::new() };
-        self.invalidate(users);
-        Ok(())
+        self.receive_result(id, edge.partners.as_deref())
     }
 
     /// Generates `first`, and whatever was made after it and is out of date, until none of them is.
@@ -285,6 +204,7 @@ impl<'a> Specializer<'a> {
     }
 
     fn generate(&mut self, id: FunctionId) -> Outcome<'a, ()> {
+        self.forget_writes_to_the_heap(id);
         self.outdated.remove(&id);
         let function = &mut self.functions[id];
         (function.version, function.is_open) = (function.version + 1, true);
@@ -326,21 +246,5 @@ impl<'a> Specializer<'a> {
         self.m.thread.trail = Some(self.arena.alloc(crate::machine::Trail { lambda, serial, earlier: None }));
         self.mark_unknown_counters(lambda, &values);
         self.begin_activation(values, from)
-    }
-
-    fn connect_returns(&mut self) -> Outcome<'a, ()> {
-        let mut edges = std::mem::take(&mut self.m.returns);
-        edges.retain(|edge| self.m.out.is_live(edge.origin));
-        self.join_results(&mut edges)?;
-        let user = self.as_user();
-        let (shape, users) = self.result_of(user.0);
-        users.push(user);
-        let shape = shape.clone();
-        self.m.out.function.results = shape.params.iter().map(|param| param.ty).collect();
-        for edge in edges {
-            let results = self.arguments(&shape, &edge);
-            self.m.out.end(edge.thread.block, Terminator::Return(results));
-        }
-        Ok(())
     }
 }

@@ -44,6 +44,8 @@ pub struct Incoming<'a> {
     /// The version of the shape that `args` are for.
     pub version: Option<u32>,
     pub args: Vec<Option<Value<'a>>>,
+    /// For a call: the caller's object for each of the signature's, unless the signature was made from it.
+    pub partners: Option<Vec<(ObjectId, ObjectId)>>,
 }
 
 #[derive(Clone, Copy)]
@@ -71,7 +73,7 @@ impl<'a> Shape<'a> {
 
 impl<'a> Incoming<'a> {
     pub fn new(values: Values<'a>, thread: Thread<'a>) -> Self {
-        Self { values, origin: thread.block, thread, version: None, args: Vec::new() }
+        Self { values, origin: thread.block, thread, version: None, args: Vec::new(), partners: None }
     }
 }
 
@@ -90,13 +92,16 @@ impl<'a> Specializer<'a> {
             let (escapes, params) = (self.meter.escapes, shape.params.len());
             let mut joiner = Joiner::new(self, shape, scope);
             let values = joiner.all(&edge.values)?;
-            let Joiner { store, args, lost, escaping, changed: widened, .. } = joiner;
+            let Joiner { store, args, lost, escaping, partners, changed: widened, .. } = joiner;
             let mut escaped = false;
             for (value, forced) in escaping {
                 escaped |= self.assume_built(&mut shape.store, value, forced);
             }
             changed |= escaped;
             if !escaped && escapes == self.meter.escapes {
+                if scope.settled.is_none() && !shape.values.is_empty() {
+                    edge.partners = Some(partners.into_iter().map(|(own, other)| (own, other.0)).collect());
+                }
                 (shape.values, shape.store, edge.args) = (values, store, args);
                 changed |= widened;
                 self.remember(scope.remember, lost);

@@ -33,6 +33,7 @@ mod point;
 mod recursion;
 mod region;
 mod remember;
+mod results;
 mod sequence;
 mod share;
 mod store;
@@ -40,6 +41,7 @@ mod template;
 mod trial;
 mod trie;
 mod value;
+mod write_back;
 
 pub use api::{Budgets, Decision, DecisionKind, Error, Residual, Statics};
 pub use extension::{Extension, Runner};

@@ -315,8 +315,8 @@ impl<'a> Specializer<'a> {
         Stop::Restart
     }
 
-    /// A residual function changes its copy of an object, or lets it go. The attempt goes on to the end of
-    /// that function, to find any others.
+    /// A residual function lets go of its copy of an object, or cannot hand back a change. The attempt goes
+    /// on to the end of that function, to find any others.
     pub fn stop_lending(&mut self, handle: &Node<'a>) {
         self.facts.never_lent.insert(handle.birth.site);
         self.is_spoilt = true;

@@ -49,7 +49,8 @@ impl<'a> Specializer<'a> {
                 Root::Elements(_) => {}
                 Root::Cell { site, index } => {
                     for object in objects.iter().filter(|object| object.birth.site == site) {
-                        if let Some(State::Virtual(cells, Access::Owned)) = shape.store.state(object)
+                        if let Some(State::Virtual(cells, Access::Owned | Access::Borrowed)) =
+                            shape.store.state(object)
                             && index < cells.length
                         {
                             shape.store.write(

@@ -218,7 +218,7 @@ impl<'a> Specializer<'a> {
         match (self.writable(of)?, index) {
             (Some(handle), Value::Int(_, index)) => {
                 self.meter.reads += 1;
-                self.m.thread.store.write(handle, index as u32, value);
+                self.write_cell(handle, index as u32, value);
                 return Ok(Value::UNIT);
             }
             (Some(handle), Value::Unknown(index, _)) => {
@@ -307,7 +307,7 @@ impl<'a> Specializer<'a> {
             if let (Value::Int(_, to), Some(elements)) = (to, self.known_range(source, from, count)) {
                 (to as u32..)
                     .zip(elements)
-                    .for_each(|(index, element)| self.m.thread.store.write(handle, index, element));
+                    .for_each(|(index, element)| self.write_cell(handle, index, element));
                 return Ok(());
             }
             self.escape_to_write(handle)?;

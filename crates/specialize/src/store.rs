@@ -23,13 +23,12 @@ pub enum State<'a> {
     Escaped(Value<'a>),
 }
 
-/// Writing to an object that is not `Owned` shows that a guess was wrong, and starts a new attempt.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Access {
     Owned,
-    /// A residual function's copy of its caller's object.
+    /// A residual function's copy of its caller's object. What it writes there, it has to `write_back`.
     Borrowed,
-    /// The residual refers to it as constant data.
+    /// The residual refers to it as constant data. A write shows that guess wrong, and starts a new attempt.
     Frozen,
 }
 
