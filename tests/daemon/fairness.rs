@@ -32,6 +32,20 @@ fn others_are_answered_while_endless_calls_outnumber_the_cores() {
 }
 
 #[test]
+fn endless_calls_give_way_before_anyone_has_to_wait() {
+    let (daemon, spin) = start(&["--max-calls", "1000"]);
+    let calls = std::thread::available_parallelism().unwrap().get() + 1;
+    let niceness = |stat: &str| stat.rsplit_once(") ").unwrap().1.split(' ').nth(16).unwrap().parse::<i32>();
+    let lowered = (niceness(&daemon.proc_file("stat")).unwrap() + 10).min(19);
+    let _hogs = hog(&daemon, &spin, calls);
+    eventually("each has a lower priority", || {
+        let threads = std::fs::read_dir(format!("/proc/{}/task", daemon.process.0.id())).unwrap();
+        let stats = threads.filter_map(|it| std::fs::read_to_string(it.ok()?.path().join("stat")).ok());
+        stats.filter(|stat| niceness(stat) == Ok(lowered)).count() >= calls
+    });
+}
+
+#[test]
 fn short_calls_and_cached_specializations_stay_on_their_thread() {
     let daemon = Daemon::start(&[]);
     let mut client = daemon.connect();

@@ -10,7 +10,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 pub(crate) const STACK_BYTES: usize = 8 << 20;
 /// A thread that has had no work for this long ends, which frees the heap and stack it kept for calls.
 const IDLE_TIME: Duration = Duration::from_secs(10);
-/// When the cores are all taken, work that is older than this gives way to new work.
+/// When there is more work than cores, what that is older than this gives way to new work.
 const FRESH_TIME: Duration = Duration::from_millis(50);
 
 /// Each lane has its own workers, so that endless calls cannot keep a `specialize` waiting.
@@ -84,14 +84,22 @@ impl Workers {
         work: impl FnOnce() -> Result<T, Error> + Send + 'static,
     ) -> Result<T, Error> {
         let permit = self.admit(lane).await?;
-        let (sender, receiver) = oneshot::channel();
+        let (sender, mut receiver) = oneshot::channel();
         self.start(Box::new(move |finish| {
             let outcome = contain_panic(work).flatten();
             finish();
             drop(permit);
             let _unwanted = sender.send(outcome);
         }))?;
-        receiver.await.map_err(|_| Error::internal("a worker ended without an answer"))?
+        loop {
+            match tokio::time::timeout(FRESH_TIME, &mut receiver).await {
+                Ok(outcome) => {
+                    return outcome.map_err(|_| Error::internal("a worker ended without an answer"))?;
+                }
+                // Left to the next job, this would come too late for it: reading a request takes a core too.
+                Err(_) => self.make_way(&mut self.threads.lock()),
+            }
+        }
     }
 
     pub fn running(&self) -> usize {
@@ -120,16 +128,20 @@ impl Workers {
     fn start(&self, job: Job) -> Result<(), Error> {
         let idle = self.threads.lock().idle.pop();
         let worker = idle.map_or_else(|| self.spawn(), Ok)?;
-        let now = Instant::now();
         let mut roster = self.threads.lock();
-        if roster.busy.len() >= self.cores {
-            for shift in roster.busy.iter_mut().filter(|it| !it.demoted && now - it.since > FRESH_TIME) {
+        roster.busy.push(Shift { worker: worker.clone(), since: Instant::now(), demoted: false });
+        self.make_way(&mut roster);
+        drop(roster);
+        worker.jobs.send(job).map_err(|_| Error::internal("a worker ended before its work"))
+    }
+
+    fn make_way(&self, roster: &mut Roster) {
+        if roster.busy.len() > self.cores {
+            let now = Instant::now();
+            for shift in roster.busy.iter_mut().filter(|it| !it.demoted && now - it.since >= FRESH_TIME) {
                 shift.demoted = shift.worker.thread.get().is_some_and(priority::lower);
             }
         }
-        roster.busy.push(Shift { worker: worker.clone(), since: now, demoted: false });
-        drop(roster);
-        worker.jobs.send(job).map_err(|_| Error::internal("a worker ended before its work"))
     }
 
     fn spawn(&self) -> Result<Arc<Worker>, Error> {
