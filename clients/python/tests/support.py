@@ -1,6 +1,9 @@
 """What the tests share. They run against the `residua` binary on PATH."""
 
+import contextlib
 import importlib.util
+import subprocess
+import time
 import unittest
 from pathlib import Path
 
@@ -16,6 +19,23 @@ def has(*modules):
 
 def needs(*modules):
     return unittest.skipUnless(has(*modules), f"needs {', '.join(modules)}")
+
+
+def serve(test, socket, *flags):
+    """A daemon without a token, which ends with the test."""
+    command = ["residua", "serve", "--socket", socket, "--store", "none", *flags]
+    daemon = subprocess.Popen(command, stderr=subprocess.DEVNULL)
+    test.addCleanup(daemon.wait)
+    test.addCleanup(daemon.kill)
+    return daemon
+
+
+def connect_when_up(socket):
+    for _ in range(3000):
+        with contextlib.suppress(residua.ConnectionFailed):
+            return residua.connect(socket, retry_for=30)
+        time.sleep(0.01)
+    raise AssertionError("the daemon did not start")
 
 
 class WithDaemon(unittest.TestCase):

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import residua
 
-from support import POWER, WithDaemon
+from support import POWER, WithDaemon, connect_when_up, serve
 
 
 class Transports(WithDaemon):
@@ -100,28 +100,14 @@ class Lifetimes(unittest.TestCase):
                     time.sleep(0.05)
 
     def test_functions_outlive_a_daemon_that_forgets_them(self):
-        def serve():
-            daemon = subprocess.Popen(
-                ["residua", "serve", "--socket", path, "--store", "none"], stderr=subprocess.DEVNULL
-            )
-            self.addCleanup(daemon.wait)
-            self.addCleanup(daemon.kill)
-            return daemon
-
         with tempfile.TemporaryDirectory() as folder:
             path = f"{folder}/socket"
-            first = serve()
-            for _ in range(3000):
-                try:
-                    r = residua.connect(path, retry_for=30)
-                    break
-                except residua.ConnectionFailed:
-                    time.sleep(0.01)
-            with r:
+            first = serve(self, path)
+            with connect_when_up(path) as r:
                 static = {"n": 3}
                 cube, square = r.specialize(POWER, static), r.define(POWER + " + 0").specialize({"n": 2})
                 static["n"] = 4
                 first.kill()
                 first.wait()
-                threading.Timer(0.2, serve).start()
+                threading.Timer(0.2, serve, [self, path]).start()
                 self.assertEqual((square.map([3]), cube(2)), ([9], 8))

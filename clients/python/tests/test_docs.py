@@ -6,23 +6,34 @@ import re
 import subprocess
 import sys
 import tempfile
+import unittest
 from pathlib import Path
 from unittest import mock
 
 import residua
 
-from support import ROOT, WithDaemon, has
+from support import ROOT, connect_when_up, has, serve
 
 TUTORIAL = ROOT / "docs/tutorial.md"
 
 
-class Manual(WithDaemon):
+class Manual(unittest.TestCase):
+    def setUp(self):
+        """The manual's default socket and `localhost:7878` stand for a daemon of the test's own."""
+        folder = tempfile.TemporaryDirectory()
+        self.addCleanup(folder.cleanup)
+        self.socket = f"{folder.name}/socket"
+        serve(self, self.socket, "--http", "127.0.0.1:0")
+        with connect_when_up(self.socket) as r:
+            self.http = r.request("ping")["http"]
+
     def run_page(self, page):
         """Gives the number of examples that ran."""
         runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
         names, count = {}, 0
         for kind, code in re.findall(r"^```(python|pycon)\n(.*?)^```", page.read_text(), re.M | re.S):
-            if "pandas" in code and not has("pandas"):
+            code = code.replace("localhost:7878", self.http)
+            if any(module in code and not has(module) for module in ("pandas", "jsonrpclib")):
                 continue
             if kind == "python":
                 exec(code, names)
@@ -41,7 +52,7 @@ class Manual(WithDaemon):
         self.work_in(ROOT)
         count = 0
         for page in {*ROOT.glob("README.md"), *ROOT.glob("docs/*.md")} - {TUTORIAL}:
-            with self.subTest(page.name), mock.patch.dict(os.environ, RESIDUA_ADDRESS=self.r.address):
+            with self.subTest(page.name), mock.patch.dict(os.environ, RESIDUA_ADDRESS=self.socket):
                 count += self.run_page(page)
         self.assertGreater(count, 15)
 
