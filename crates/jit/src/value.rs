@@ -134,7 +134,11 @@ impl<'a> Value<'a> {
             pool.push(match view {
                 View::Text(text) => Datum::Text(text.into()),
                 View::Data { tag, fields } => Datum::Block { tag, fields: grounds(fields)? },
-                View::Array(elements) => Datum::Array(grounds(elements)?),
+                View::Array(elements) => Datum::Array(match (elements.as_ints(), elements.as_floats()) {
+                    (Some(ints), _) => ints.iter().map(|&int| Ground::Int(int)).collect(),
+                    (_, Some(floats)) => floats.iter().map(|float| Ground::Float(float.to_bits())).collect(),
+                    _ => grounds(elements)?,
+                }),
                 _ => return Err(CallError::Mismatch),
             });
         }

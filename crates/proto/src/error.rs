@@ -47,7 +47,7 @@ pub struct ErrorData {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub exception: Option<String>,
     /// The exception's argument: an array if it has several, and null if it has none.
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(default, deserialize_with = "even_null", skip_serializing_if = "Option::is_none")]
     pub payload: Option<Box<RawValue>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub limit: Option<Limit>,
@@ -86,6 +86,10 @@ pub enum Limit {
     ReplySize,
     Nesting,
     ProgramSize,
+}
+
+fn even_null<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<Box<RawValue>>, D::Error> {
+    Box::deserialize(deserializer).map(Some)
 }
 
 impl ErrorKind {

@@ -131,7 +131,8 @@ fn a_long_table_gives_what_call_batch_gives() {
         let row = error.row as usize;
         wanted[row] = json!(Error::from(error));
     }
-    assert!(columns == wanted);
+    assert_eq!(columns.len(), wanted.len());
+    columns.iter().zip(&wanted).for_each(|(found, wanted)| assert_eq!(found, wanted));
 }
 
 #[test]
