@@ -109,9 +109,12 @@ impl<'a> Specializer<'a> {
             interrupted,
             inputs,
             arena,
+            meter: Meter::new(
+                Allowance::for_size(inputs.size, program.terms.len() as u64),
+                facts.exhaustions,
+            ),
             facts,
             is_spoilt: false,
-            meter: Meter::new(Allowance::for_size(inputs.size, program.terms.len() as u64)),
             journal: Journal::default(),
             normalising: None,
             trials: Default::default(),

@@ -66,19 +66,24 @@ const POLL_STEPS: u64 = 4096;
 /// A loop that could have been left by raising this many times is under dynamic control after all.
 const UNROLLED_EXITS: u32 = 10;
 const MAX_DEPTH: usize = 120_000;
-const MAX_EXHAUSTIONS: u32 = 10;
+const SHRINKING_GRANTS: u32 = 4;
+const MAX_EXHAUSTIONS: u32 = 200;
+/// In step budgets: how long one attempt may go on rolling loops back.
+const MAX_EFFORT: u64 = 4;
 const MAX_ESCALATIONS: u32 = 7;
 /// With nothing unfolded the residual is linear in the program, so this only stops huge programs.
 const MAX_GENERIC_OPS: u64 = 4_000_000;
 const MAX_GENERIC_STEPS: u64 = 200_000_000;
 
 impl Meter {
-    pub fn new(allowance: Allowance) -> Self {
-        Self { allowance, ..Self::default() }
+    pub fn new(allowance: Allowance, exhaustions: u32) -> Self {
+        Self { allowance, exhaustions, ..Self::default() }
     }
 
+    /// Each time that a budget runs out, the next loop gets less, so many long loops cost little more than one.
     pub fn grant_steps(&mut self, budgets: &Budgets) {
-        let steps = (budgets.steps >> (2 * self.exhaustions)).saturating_add(self.allowance.steps);
+        let share = budgets.steps >> (2 * self.exhaustions.min(SHRINKING_GRANTS));
+        let steps = share.saturating_add(self.allowance.steps);
         self.grant = self.steps..self.steps.saturating_add(steps);
     }
 
@@ -185,12 +190,15 @@ impl<'a> Specializer<'a> {
 
     fn exhausted(&mut self, resource: Resource, suspects: usize) -> Outcome<'a, Step<'a>> {
         self.meter.exhaustions += 1;
+        self.meter.steps += self.m.activations.len() as u64;
         let keys: Vec<_> = (0..self.m.activations.len()).filter_map(|index| self.entry_keys(index)).collect();
         let mut nested = FxHashMap::<u64, (usize, u32)>::default();
         for (index, (_, keys)) in keys.iter().enumerate().skip(self.first_replaceable()) {
             nested.entry(keys.key).or_insert((index, 0)).1 += 1;
         }
-        for index in (0..suspects).rev().filter(|_| self.meter.exhaustions <= MAX_EXHAUSTIONS) {
+        let effort = self.budgets.steps.saturating_add(self.meter.allowance.steps).saturating_mul(MAX_EFFORT);
+        let may_go_on = self.meter.exhaustions <= MAX_EXHAUSTIONS && self.meter.steps <= effort;
+        for index in (0..suspects).rev().filter(|_| may_go_on) {
             let (call, (lambda, keys)) = (&self.m.activations[index], &keys[index]);
             let points = self
                 .m
@@ -232,6 +240,7 @@ impl<'a> Specializer<'a> {
 
     fn count_escalation(&mut self) -> Stop<'a> {
         self.facts.escalations += 1;
+        self.facts.exhaustions = self.meter.exhaustions.min(SHRINKING_GRANTS);
         if self.facts.escalations > MAX_ESCALATIONS {
             crate::explain::give_up(&mut self.facts);
         }

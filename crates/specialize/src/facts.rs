@@ -33,6 +33,8 @@ pub struct Facts {
     /// The last resort: every call is a residual call, with nothing known.
     pub all_generic: bool,
     pub escalations: u32,
+    /// How many times a budget had run out by the last of those.
+    pub exhaustions: u32,
     pub decisions: Vec<Decision>,
 }
 

@@ -269,8 +269,14 @@ impl<'a> Specializer<'a> {
         self.refine(value)
     }
 
+    #[inline(always)]
     pub fn atoms(&mut self, atoms: &[Atom<'a>]) -> crate::value::Values<'a> {
-        atoms.iter().map(|&atom| self.atom(atom)).collect()
+        // Measurably faster than `collect`.
+        let mut values = crate::value::Values::new();
+        for &atom in atoms {
+            values.push(self.atom(atom));
+        }
+        values
     }
 
     pub fn sibling(&mut self, closure: Value<'a>, lambda: LambdaId) -> Value<'a> {

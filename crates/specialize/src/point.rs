@@ -193,7 +193,7 @@ impl<'a> Specializer<'a> {
             key,
             lambda,
             shape: Shape::of(edge),
-            incoming: Vec::new(),
+            incoming: Vec::with_capacity(1),
             blocks: 0..0,
             ops: 0,
             stale: true,
