@@ -12,12 +12,13 @@
 //! | `tidy` | skips empty blocks and merges straight ones |
 //! | `redundant` | replaces parameters that only ever hold one value |
 //! | `simplify` | constants, exact algebra, value numbering with loads, tests that a dominating one settles |
+//! | `stores` | removes stores that are overwritten unseen |
 //! | `dead` | removes unused instructions, parameters and stores into unused objects |
 //! | `thread` | lets an edge pass by a test whose outcome it knows |
 //!
 //! | across functions | |
 //! | --- | --- |
-//! | `handlers` | removes the handlers of calls that cannot raise |
+//! | `handlers` | removes the handlers of calls that cannot raise, and those that only raise again |
 //! | `signatures` | removes dead and constant parameters and results |
 //! | `inline` | makes blocks of functions that return to one place, loops of self tail calls; copies tiny functions |
 //! | `tags` | finds the constructors that can reach each value; drops arms, tags, boxes and fields |

@@ -1,14 +1,25 @@
-//! Removes the handlers of calls that cannot raise.
+//! Removes the handlers of calls that cannot raise, and those that only raise again.
 
-use crate::{Module, Terminator};
+use crate::{Block, Module, Terminator};
 use cranelift_entity::EntityRef;
 
 pub fn remove_needless(module: &mut Module) -> bool {
     let can_raise = module.raising_functions();
     let mut changed = false;
-    for block in module.functions.values_mut().flat_map(|function| function.blocks.values_mut()) {
-        if let Terminator::Call { callee, raised, .. } = &mut block.end {
-            changed |= raised.take_if(|_| !can_raise[callee.index()]).is_some();
+    for function in module.functions.values_mut() {
+        for id in function.blocks.keys() {
+            let Terminator::Call { callee, raised: Some(handler), .. } = function.blocks[id].end else {
+                continue;
+            };
+            let Block { params, insts, end } = &function.blocks[handler];
+            let passes_on =
+                insts.is_empty() && matches!(end, Terminator::Raise(value) if params.contains(value));
+            if (passes_on || !can_raise[callee.index()])
+                && let Terminator::Call { raised, .. } = &mut function.blocks[id].end
+            {
+                *raised = None;
+                changed = true;
+            }
         }
     }
     changed

@@ -16,12 +16,13 @@ mod signatures;
 mod simplify;
 mod sink;
 mod split;
+mod stores;
 mod tags;
 mod thread;
 mod tidy;
 
 use crate::{Cfg, Dominators, FuncId, Function, Module, Op};
-use heap::Heap;
+use heap::{Heap, Places};
 use residua_core::{Pool, TypeId, Types};
 use std::mem::take;
 
@@ -93,7 +94,9 @@ impl Pipeline<'_> {
         for round in 1..=MODULE_ROUNDS {
             self.heap = Heap::of(self.module);
             for id in self.module.functions.keys() {
-                self.on(id, "renumber", |function, _| renumber::blocks_and_values(function));
+                if round > 1 {
+                    self.on(id, "renumber", |function, _| renumber::blocks_and_values(function));
+                }
                 self.clean(id, true);
             }
             if round == MODULE_ROUNDS || (self.interrupted)() || !self.across_functions() {
@@ -124,16 +127,26 @@ impl Pipeline<'_> {
     /// Leaves no unreachable block, and returns the function's analyses.
     fn clean(&mut self, id: FuncId, mut must_thread: bool) -> Flow {
         let (mut flow, mut weight) = self.tidy(id);
+        // Whether simplifying again may find more.
+        let mut is_stale = true;
         for _ in 0..FUNCTION_ROUNDS {
             if (self.interrupted)() {
                 break;
             }
-            self.on(id, "redundant", |function, _| redundant::params(function, &flow));
-            let folded = self.on(id, "simplify", |function, context| simplify::run(function, context, &flow));
-            if self.on(id, "dead", |function, _| dead::code(function)) || folded {
+            is_stale |= self.on(id, "redundant", |function, _| redundant::params(function, &flow));
+            let mut changes = simplify::Changes::default();
+            if take(&mut is_stale) {
+                changes =
+                    self.on(id, "simplify", |function, context| simplify::run(function, context, &flow));
+                if self.heap.written != Places::default() {
+                    self.on(id, "stores", stores::remove_overwritten);
+                }
+            }
+            if self.on(id, "dead", |function, _| dead::code(function)) || changes.folded || changes.emptied {
                 let before = weight;
                 (flow, weight) = self.tidy(id);
                 if before.saturating_sub(weight) >= before / PROGRESS {
+                    is_stale = changes.folded;
                     continue;
                 }
             }
@@ -142,6 +155,7 @@ impl Pipeline<'_> {
                 break;
             }
             (flow, weight) = self.tidy(id);
+            is_stale = true;
         }
         flow
     }

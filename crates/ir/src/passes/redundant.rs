@@ -12,7 +12,8 @@ use cranelift_entity::EntityRef;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-pub fn params(function: &mut Function, flow: &Flow) {
+/// Whether it found any.
+pub fn params(function: &mut Function, flow: &Flow) -> bool {
     let order = flow.cfg.order();
     let mut passed = Vec::new();
     for edge in order.iter().flat_map(|&block| function.blocks[block].end.edges()) {
@@ -20,7 +21,7 @@ pub fn params(function: &mut Function, flow: &Flow) {
         passed.extend(edge.args.iter().zip(params).map(|(arg, param)| (arg.as_u32(), param.as_u32())));
     }
     if passed.is_empty() {
-        return;
+        return false;
     }
     let root = function.values.len() as u32;
     let args = Groups::new(root as usize, passed.iter().map(|&(arg, param)| (param, ValueId::from_u32(arg))));
@@ -31,7 +32,7 @@ pub fn params(function: &mut Function, flow: &Flow) {
     }
     let tops = top_dominators(root as usize + 1, root, &passed);
 
-    let mut substitution = Substitution::default();
+    let (mut substitution, mut found) = (Substitution::default(), false);
     for &block in order {
         // Two parameters of a block are also equal if each edge gives them the same value, or leaves both alone.
         let mut columns: FxHashMap<SmallVec<[Option<ValueId>; 4]>, ValueId> = FxHashMap::default();
@@ -50,8 +51,10 @@ pub fn params(function: &mut Function, flow: &Flow) {
             };
             if same != param {
                 substitution.replace(function, param, same);
+                found = true;
             }
         }
     }
     substitution.apply(function, order);
+    found
 }

@@ -185,7 +185,15 @@ impl Generator<'_> {
                 self.check(test, Ground::Tag(exn::DIVISION_BY_ZERO));
                 (target, self.binary(op, a, b))
             }
-            4 => (target, a),
+            4 if self.random.below(2) == 0 => (target, a),
+            4 => {
+                let wrapped = [And, Add, And].into_iter().fold(a, |value, op| {
+                    let number = [1, 6, 7, 15, 255, -8, i64::MAX][self.random.below(7)];
+                    let constant = self.int(number);
+                    self.binary(op, value, constant)
+                });
+                (target, wrapped)
+            }
             5 => (FLAG, self.test()),
             6 => {
                 let test = self.test();

@@ -136,7 +136,16 @@ impl Lowering<'_> {
     fn direct(&mut self, edge: &Edge) -> Destination {
         Destination {
             block: self.target(edge.to),
-            args: edge.args.iter().map(|&arg| self.value(arg).into()).collect(),
+            args: edge.args.iter().map(|&arg| self.argument(arg).into()).collect(),
+        }
+    }
+
+    fn argument(&mut self, id: ValueId) -> Value {
+        match self.selection.definition(id) {
+            Some((Op::Binary(op), &[left, right])) if self.selection.folded.contains(id) => {
+                self.binary(op, left, right)
+            }
+            _ => self.value(id),
         }
     }
 

@@ -1,4 +1,4 @@
-//! Finds the instructions that are better emitted as part of their users: tests, and bytes that make up a word.
+//! Finds the instructions that are better emitted as part of their users: tests, the steps of counters, and bytes that make up a word.
 
 use cranelift_entity::{EntitySet, SecondaryMap};
 use residua_core::prim::is_text;
@@ -76,6 +76,12 @@ impl<'a> Selection<'a> {
             if let Terminator::Branch { test, .. } = block.end {
                 selection.fold_test(test, id);
             }
+            if let Terminator::Jump(edge) = &block.end
+                && cfg.is_retreating(id, edge.to)
+            {
+                let params = &function.blocks[edge.to].params;
+                params.iter().zip(&edge.args).for_each(|(&param, &arg)| selection.fold_step(param, arg));
+            }
             for inst in block.insts.iter().rev() {
                 match (inst.op, inst.result) {
                     (Op::Check | Op::Select, _) => selection.fold_test(inst.args[0], id),
@@ -149,6 +155,15 @@ impl<'a> Selection<'a> {
             _ if info.uses != 1 || info.block != Some(user) => {}
             Some((Op::Binary(op), _)) if op.is_comparison() => _ = self.folded.insert(test),
             _ => {}
+        }
+    }
+
+    /// A counter that is stepped last needs one register, and no move on the way back round its loop.
+    fn fold_step(&mut self, counter: ValueId, next: ValueId) {
+        if self.values[next].uses == 1
+            && self.with_constant(next, Binary::Add).is_some_and(|(base, _)| base == counter)
+        {
+            self.folded.insert(next);
         }
     }
 

@@ -118,6 +118,16 @@ impl Simplifier<'_> {
                 let zero = self.int(INT, 0);
                 self.compute(Op::Binary(Sub), &[zero, a], INT)
             }
+            // The low bits of a sum depend only on the low bits of its terms.
+            (And, 1..)
+                if number & number.wrapping_add(1) == 0
+                    && let Some((masked, offset)) = self.with_constant(Add, a)
+                    && let Some((whole, mask)) = self.with_constant(And, masked)
+                    && mask & number == number =>
+            {
+                let sum = self.compute_with(Add, whole, offset);
+                self.compute_with(And, sum, number)
+            }
             (Add | Mul | And | Or | Xor, _) => {
                 let (inner, first) = self.with_constant(op, a)?;
                 self.compute_with(op, inner, op.on_ints(first, number)?)

@@ -74,7 +74,7 @@ impl Simplifier<'_> {
             found.is_none()
         });
         if found.is_none() {
-            self.available.insert((expression, self.version_read_by(inst)), (result, self.block));
+            self.available.insert((expression, self.version_read_by(inst)), result, self.block);
         }
         found
     }
@@ -115,7 +115,7 @@ impl Simplifier<'_> {
 
     fn would_give(&mut self, op: Op, args: &[ValueId], value: ValueId) {
         let version = self.version_read_by(&Inst::new(None, op, args));
-        self.available.insert((Expression::new(op, args), version), (value, self.block));
+        self.available.insert((Expression::new(op, args), version), value, self.block);
     }
 
     fn version_read_by(&self, inst: &Inst) -> Version {

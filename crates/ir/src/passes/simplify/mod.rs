@@ -2,11 +2,13 @@
 //! computed or stored, and decides tests that a dominating test has settled.
 
 mod algebra;
+mod available;
 mod memory;
 
 use super::{Context, Flow};
 use crate::edit::{Definitions, Expression, Substitution};
 use crate::{BlockId, Constant, Edge, Function, Inst, Op, Terminator, ValueId};
+use available::Available;
 use cranelift_entity::EntityRef;
 use memory::{Memory, Version};
 use residua_core::{Binary, Ground, TypeId, Unary};
@@ -15,8 +17,15 @@ use std::mem::take;
 
 const MAX_REWRITES: u32 = 8;
 
-/// Whether control flow changed, or a block became empty.
-pub fn run(function: &mut Function, context: Context, flow: &Flow) -> bool {
+#[derive(Clone, Copy, Default)]
+pub struct Changes {
+    /// An edge is gone.
+    pub folded: bool,
+    /// A block lost its last instruction.
+    pub emptied: bool,
+}
+
+pub fn run(function: &mut Function, context: Context, flow: &Flow) -> Changes {
     let mut constants = FxHashMap::default();
     let mut substitution = Substitution::default();
     for id in function.values.keys() {
@@ -33,7 +42,7 @@ pub fn run(function: &mut Function, context: Context, flow: &Flow) -> bool {
         constants,
         substitution,
         definitions: Definitions::empty(function),
-        available: FxHashMap::with_capacity_and_hasher(function.values.len(), Default::default()),
+        available: Available::new(&flow.dominators, function.values.len()),
         facts: vec![Facts::default(); function.values.len()],
         arrivals: vec![None; function.blocks.len()],
         case_keys: FxHashMap::default(),
@@ -41,11 +50,11 @@ pub fn run(function: &mut Function, context: Context, flow: &Flow) -> bool {
         block: function.entry,
         insts: Vec::new(),
         depth: 0,
-        changed: false,
+        changes: Changes::default(),
         function,
     };
     flow.dominators.preorder().iter().for_each(|&block| simplifier.visit(block));
-    simplifier.changed
+    simplifier.changes
 }
 
 #[derive(Clone, Copy, Default)]
@@ -71,8 +80,7 @@ struct Simplifier<'a> {
     constants: FxHashMap<(TypeId, Constant), ValueId>,
     substitution: Substitution,
     definitions: Definitions,
-    /// An entry holds in the blocks that its block dominates. In preorder, one that has lapsed never holds again.
-    available: FxHashMap<(Expression, Version), (ValueId, BlockId)>,
+    available: Available<'a>,
     facts: Vec<Facts>,
     /// The state of memory on entry to each block that a live edge has reached.
     arrivals: Vec<Option<Version>>,
@@ -84,7 +92,7 @@ struct Simplifier<'a> {
     insts: Vec<Inst>,
     /// How many identities are being applied, one within the other.
     depth: u32,
-    changed: bool,
+    changes: Changes,
 }
 
 impl Simplifier<'_> {
@@ -94,7 +102,7 @@ impl Simplifier<'_> {
         let mut insts = take(&mut self.function.blocks[id].insts);
         let mut end = take(&mut self.function.blocks[id].end);
         if !is_live {
-            self.changed = true;
+            self.changes.folded = true;
             return;
         }
         let was_empty = insts.is_empty();
@@ -102,7 +110,7 @@ impl Simplifier<'_> {
             inst.args.iter_mut().for_each(|arg| *arg = self.current(*arg));
             if inst.op == Op::Check && self.known_int(inst.args[0]) == Some(0) {
                 end = Terminator::Raise(inst.args[1]);
-                self.changed = true;
+                self.changes.folded = true;
                 break;
             }
             self.inst(inst);
@@ -110,7 +118,7 @@ impl Simplifier<'_> {
         end.for_each_use_mut(|value| *value = self.current(*value));
         let end = self.terminator(end);
         self.leave(&end);
-        self.changed |= !was_empty && self.insts.is_empty();
+        self.changes.emptied |= !was_empty && self.insts.is_empty();
         insts.append(&mut self.insts);
         let block = &mut self.function.blocks[id];
         (block.insts, block.end) = (insts, end);
@@ -262,13 +270,12 @@ impl Simplifier<'_> {
     }
 
     fn lookup(&self, expression: Expression, version: Version) -> Option<ValueId> {
-        let &(value, from) = self.available.get(&(expression, version))?;
-        self.flow.dominators.dominates(from, self.block).then(|| self.current(value))
+        self.available.get((expression, version), self.block).map(|value| self.current(value))
     }
 
     fn remember(&mut self, expression: Expression, version: Version, value: ValueId) {
         if self.lookup(expression, version).is_none() {
-            self.available.insert((expression, version), (value, self.block));
+            self.available.insert((expression, version), value, self.block);
         }
     }
 
@@ -296,7 +303,7 @@ impl Simplifier<'_> {
             },
             end => return end,
         };
-        self.changed = true;
+        self.changes.folded = true;
         Terminator::Jump(taken)
     }
 
