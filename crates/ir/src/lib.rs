@@ -51,6 +51,6 @@ pub use cfg::{Cfg, Dominators};
 pub use loops::Loops;
 pub use module::*;
 pub use native::for_native_code;
-pub use passes::{optimize, optimize_observed, optimize_unless};
+pub use passes::{optimize, optimize_unless};
 pub use stats::Stats;
 pub use verify::{VerifyError, verify};

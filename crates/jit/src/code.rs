@@ -1,14 +1,13 @@
 //! The process's executable pages. They come from a few large mappings, so that the number of mappings does not
 //! grow with the number of functions. A page is writable only while it is being filled, and not executable then.
 
-use crate::mapping::{self, Mapping, PAGE};
+use crate::mapping::{self, Mapping, PAGE, WRITABLE};
 use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 use std::ops::Range;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 const CHUNK: usize = 32 << 20;
-const WRITABLE: libc::c_int = libc::PROT_READ | libc::PROT_WRITE;
 const EXECUTABLE: libc::c_int = libc::PROT_READ | libc::PROT_EXEC;
 
 /// Machine code, freed on drop.

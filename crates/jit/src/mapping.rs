@@ -4,6 +4,9 @@ use std::io;
 use std::ops::Range;
 
 pub const PAGE: usize = 4096;
+pub const WRITABLE: libc::c_int = libc::PROT_READ | libc::PROT_WRITE;
+/// A reservation is opened up to a multiple of this, which large pages divide.
+pub const OPENING_STEP: usize = 4 << 20;
 
 pub struct Mapping {
     start: usize,
@@ -13,8 +16,16 @@ pub struct Mapping {
 impl Mapping {
     /// Zeroed, readable and writable.
     pub fn new(size: usize) -> io::Result<Self> {
+        Self::with_access(size, WRITABLE)
+    }
+
+    /// Unusable until it is opened, and until then not counted by `ulimit -d` or strict overcommit.
+    pub fn reserve(size: usize) -> io::Result<Self> {
+        Self::with_access(size, libc::PROT_NONE)
+    }
+
+    fn with_access(size: usize, access: libc::c_int) -> io::Result<Self> {
         let size = size.next_multiple_of(PAGE);
-        let access = libc::PROT_READ | libc::PROT_WRITE;
         let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE;
         // SAFETY: an anonymous mapping at an address of the kernel's choice overlaps nothing.
         let start = unsafe { libc::mmap(std::ptr::null_mut(), size, access, flags, -1, 0) };

@@ -47,7 +47,7 @@ pub fn optimize_unless(module: &mut Module, interrupted: &dyn Fn() -> bool) {
 }
 
 /// As [`optimize_unless`], showing the module to `observer` after each pass, with the name of that pass.
-pub fn optimize_observed(
+pub(crate) fn optimize_observed(
     module: &mut Module,
     interrupted: &dyn Fn() -> bool,
     observer: &mut dyn FnMut(&'static str, &Module),

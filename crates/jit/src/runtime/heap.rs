@@ -6,7 +6,7 @@ use super::collect::Pending;
 use crate::import::Space;
 use crate::layout::WORD;
 use crate::limits::Claim;
-use crate::mapping::{self, Mapping};
+use crate::mapping::{self, Mapping, OPENING_STEP, PAGE, WRITABLE};
 use crate::{CallError, Limits};
 use std::io;
 use std::ops::Range;
@@ -30,6 +30,8 @@ pub struct Heap {
     /// Whether anything but the first run has been used since the heap was cleared.
     pub(super) has_refilled: bool,
     pub(super) space: Mapping,
+    /// The address at which the usable part of `space` ends.
+    ceiling: usize,
     pub(super) marks: Bitmap,
     pub(super) pending: Vec<Pending>,
     /// Gaps lie below this, and no bit is set above it.
@@ -52,13 +54,14 @@ impl Heap {
         let max_live = limits.heap_bytes.min(MAX_LIVE) / WORD * WORD;
         // Live objects cannot be packed, so a large one needs room beside them and their gaps.
         let size = 3 * max_live + (8 << 20);
-        let space = Mapping::new(size)?;
+        let space = Mapping::reserve(size)?;
         space.prefer_large_pages(space.start() + (2 << 20)..space.end());
         let mut heap = Self {
             cursor: 0,
             limit: 0,
             has_refilled: true,
             marks: Bitmap::new(size / WORD)?,
+            ceiling: space.start(),
             space,
             pending: Vec::new(),
             marked_end: 0,
@@ -70,8 +73,24 @@ impl Heap {
             collect_always: limits.collect_always,
             claim: Claim::on(limits.shared.clone()),
         };
+        heap.open_for(KEPT)?;
         heap.clear();
         Ok(heap)
+    }
+
+    /// With a page to spare, as code may read the word after an empty string.
+    fn ceiling_for(&self, bytes: usize) -> usize {
+        (self.space.start() + bytes + PAGE).next_multiple_of(OPENING_STEP).min(self.space.end())
+    }
+
+    fn open_for(&mut self, bytes: usize) -> io::Result<()> {
+        let ceiling = self.ceiling_for(bytes);
+        if ceiling > self.ceiling {
+            // SAFETY: these are the heap's own pages, and only gain access.
+            unsafe { mapping::protect(self.ceiling..ceiling, WRITABLE)? };
+            self.ceiling = ceiling;
+        }
+        Ok(())
     }
 
     /// Frees every object.
@@ -103,8 +122,14 @@ impl Heap {
 
     #[cold]
     fn shrink(&mut self) {
+        let ceiling = self.ceiling_for(KEPT);
         // SAFETY: the call is over, and nothing borrows its outcome.
-        unsafe { mapping::discard(self.space.start() + KEPT..self.space.end()) };
+        unsafe {
+            mapping::discard(self.space.start() + KEPT..self.ceiling);
+            // If they stay open, that does no harm.
+            _ = mapping::protect(ceiling..self.ceiling, libc::PROT_NONE);
+        }
+        self.ceiling = ceiling;
         self.marks.discard();
         self.pending = Vec::new();
         self.claim.release();
@@ -164,6 +189,7 @@ impl Heap {
             return Err(CallError::Memory);
         }
         self.claim.raise_to((frontier * WORD).saturating_sub(KEPT))?;
+        self.open_for(frontier * WORD).or(Err(CallError::Busy))?;
         self.frontier = frontier;
         Ok(())
     }

@@ -131,3 +131,16 @@ fn threads_share_code_and_contexts_change_threads() {
         }
     });
 }
+
+#[test]
+fn an_idle_context_keeps_little_writable_address_space() {
+    let writable_kib = || {
+        let status = std::fs::read_to_string("/proc/self/status").unwrap();
+        let mut words = status.lines().find(|line| line.starts_with("VmData")).unwrap().split_whitespace();
+        words.nth(1).unwrap().parse::<i64>().unwrap()
+    };
+    let before = writable_kib();
+    let _contexts: Vec<_> = (0..64).map(|_| context()).collect();
+    // Each reserves a gigabyte. Other tests come and go meanwhile, so the bound is loose.
+    assert!(writable_kib() - before < 8 << 20);
+}
