@@ -59,8 +59,11 @@ let is_named name e = List.hd (List.rev (String.split_on_char '.' (Printexc.exn_
 fn agrees_with_ocaml(name: &str, residual: bool) {
     if Command::new("ocaml").arg("-version").output().is_err() {
         // Written directly, as the harness hides what a passing test prints.
-        writeln!(std::io::stderr(), "skipped: comparing {name} with OCaml, as `ocaml` is not installed")
-            .unwrap();
+        writeln!(
+            std::io::stderr().lock(),
+            "skipped: comparing {name} with OCaml, as `ocaml` is not installed"
+        )
+        .unwrap();
         return;
     }
     let mut seeds = seeds(40).peekable();

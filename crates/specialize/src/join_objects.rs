@@ -65,12 +65,12 @@ impl<'a> Joiner<'_, 'a> {
         let states = (self.shape.store.state(old).cloned(), self.spec.m.thread.store.state(new).cloned());
         let is_same_handle = std::ptr::eq(old, joined);
         match states {
-            (Some(State::Escaped(a)), Some(State::Escaped(b))) => {
-                if !(is_same_handle && a.is(b) && a.newest().within(self.shared)) {
-                    self.join_pointers(joined, a, b);
-                }
+            (Some(State::Escaped(a)), Some(State::Escaped(b)))
+                if !(is_same_handle && a.is(b) && a.newest().within(self.shared)) =>
+            {
+                self.join_pointers(joined, a, b)
             }
-            (Some(State::Escaped(_)), Some(State::Virtual(..))) => _ = self.spec.escape(new)?,
+            (Some(State::Escaped(_)), Some(State::Virtual(..))) => self.spec.escape(new)?,
             (Some(State::Virtual(_, Access::Frozen)), Some(State::Escaped(_))) => {
                 return Err(self.spec.thaw(old.birth.site));
             }

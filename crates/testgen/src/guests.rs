@@ -8,8 +8,10 @@ use serde_json::{Value, json};
 pub struct Guest {
     pub name: &'static str,
     source: &'static str,
-    params: [(&'static str, fn(&mut Random) -> Value); 2],
+    params: [(&'static str, Draw); 2],
 }
+
+type Draw = fn(&mut Random) -> Value;
 
 macro_rules! guest {
     ($name:literal, $program:literal: $draw_program:expr, $input:literal: $draw_input:expr) => {

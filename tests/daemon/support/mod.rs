@@ -65,7 +65,7 @@ pub fn lacks(tools: &[&str], test: &str) -> bool {
 pub fn skip(what: &str) {
     assert!(std::env::var("CI").as_deref() != Ok("true"), "CI must not skip {what}");
     // Unlike `eprintln!`, this is not captured.
-    writeln!(std::io::stderr(), "skipped: {what}").unwrap();
+    writeln!(std::io::stderr().lock(), "skipped: {what}").unwrap();
 }
 
 /// `kind`, or `kind/limit`, of an error reply.

@@ -181,7 +181,7 @@ impl Pipeline<'_> {
             flow = self.clean(id, false);
             flow = self.convert_branches(id, flow);
         }
-        let mut changed = self.on(id, "checks", |function, context| checks::merge(function, context));
+        let mut changed = self.on(id, "checks", checks::merge);
         changed |= self.on(id, "reassociate", |function, _| reassociate::run(function, &flow));
         if flow.cfg.has_cycle() {
             changed |= self.on(id, "hoist", |function, context| hoist::invariants(function, context, &flow));

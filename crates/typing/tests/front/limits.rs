@@ -129,7 +129,8 @@ fn every_phase_can_be_interrupted() {
     let source = format!("let main x = [{}]", "x + 1; ".repeat(30_000));
     let term = format!(r#"{{"list": [{}]}}"#, repeat(30_000, ", ", |_| r#"{"int": 1}"#.into()));
     let checked = check_source(&source).unwrap();
-    let phases: [&dyn Fn(Interrupt) -> Option<Diagnostic>; 3] = [
+    type Phase<'a> = &'a dyn Fn(Interrupt) -> Option<Diagnostic>;
+    let phases: [Phase; 3] = [
         &|interrupt| check_source_until(&source, interrupt).err(),
         &|interrupt| check_term_until(&term, interrupt).err(),
         &|interrupt| checked.program_until("main", interrupt).err(),
