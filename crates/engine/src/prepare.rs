@@ -113,10 +113,10 @@ fn identify<'a>(digest: &'a mut Digest, subject: &Subject) -> &'a mut Digest {
 /// By the one path to native code, with nothing static. The kernels share one limit on their size.
 fn compile_kernel(kernel: &Program, ops_left: &mut u64, deadline: Deadline) -> Option<Compiled> {
     deadline.check().ok()?;
-    let statics = Statics { pool: &Pool::new(), values: &[None] };
-    let residual = residua_specialize::specialize(kernel, statics, KERNEL_BUDGETS, &|| deadline.is_over());
+    let (statics, interrupted) = (Statics { pool: &Pool::new(), values: &[None] }, &|| deadline.is_over());
+    let residual = residua_specialize::specialize(kernel, statics, KERNEL_BUDGETS, interrupted);
     let mut module = residual.ok()?.module;
     *ops_left = ops_left.checked_sub(residua_ir::Stats::of(&module).residual_ops)?;
-    residua_ir::optimize(&mut module);
-    residua_jit::compile(&module).ok()
+    residua_ir::optimize_unless(&mut module, interrupted);
+    residua_jit::compile_unless(&module, interrupted).ok()
 }
