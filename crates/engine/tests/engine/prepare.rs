@@ -45,14 +45,20 @@ fn both_ways(source: &str, statics: Value, options: Value) -> [Value; 2] {
     })
 }
 
+/// For static work that is too deep to unfold, which shows that a kernel ran.
+fn only_a_kernel_finishes(source: &str, statics: Value) -> [Value; 2] {
+    let replies = both_ways(source, statics, json!({}));
+    assert_eq!(replies.each_ref().map(|reply| reply["warnings"] == json!([])), [false, true], "{source}");
+    replies
+}
+
 fn figure(reply: &Value, name: &str) -> u64 {
     reply["stats"][name].as_u64().unwrap()
 }
 
 #[test]
 fn a_kernel_does_the_static_work() {
-    let [plain, prepared] = both_ways(DEEP, json!({"n": 200_000}), json!({}));
-    assert_eq!([&plain, &prepared].map(|reply| figure(reply, "residual_functions")), [2, 1]);
+    let [plain, prepared] = only_a_kernel_finishes(DEEP, json!({"n": 200_000}));
     assert_eq!(plain["handle"], prepared["handle"]);
 }
 
@@ -63,8 +69,7 @@ fn a_kernel_sees_through_names_and_partial_applications() {
     {
         let source =
             format!("let rec sum k n = if n = 0 then 0 else k + sum k (n - 1) let main n x = {body}");
-        let [_, prepared] = both_ways(&source, json!({"n": 200_000}), json!({}));
-        assert_eq!(figure(&prepared, "residual_functions"), 1, "{body}");
+        only_a_kernel_finishes(&source, json!({"n": 200_000}));
     }
 }
 
@@ -72,8 +77,7 @@ fn a_kernel_sees_through_names_and_partial_applications() {
 fn a_kernel_may_hand_back_an_input_that_it_could_not_write() {
     let source = "type op = Push of int | Drop let rec keep ops n = if n = 0 then ops else let v = keep ops (n - 1) in v.(0) <- v.(0); v
         let main ops x = match (keep ops 200_000).(1) with Push n -> n + x | Drop -> x";
-    let [_, prepared] = both_ways(source, json!({"ops": ["Drop", {"Push": 1}]}), json!({}));
-    assert_eq!(figure(&prepared, "residual_functions"), 1);
+    only_a_kernel_finishes(source, json!({"ops": ["Drop", {"Push": 1}]}));
 }
 
 #[test]
@@ -152,8 +156,7 @@ fn a_kernel_hands_back_its_exception() {
     let source = "exception Found of int
         let rec f r n = if n = 0 then raise (Found !r) else (incr r; 1 + f r (n - 1))
         let main n x = let r = ref 0 in try let v = f r n in v + x with Found count -> count + !r + x";
-    let [plain, prepared] = both_ways(source, json!({"n": 200_000}), json!({}));
-    assert_eq!([&plain, &prepared].map(|reply| figure(reply, "residual_functions")), [2, 1]);
+    only_a_kernel_finishes(source, json!({"n": 200_000}));
     for payload in ["int -> int", "int"] {
         let source = format!(
             "exception Other of ({payload}) let rec f n : int = if n = 0 then failwith \"end\" else f (n - 1)
