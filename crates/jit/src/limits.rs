@@ -76,6 +76,7 @@ impl Claim {
         Self { budget, bytes: 0 }
     }
 
+    #[inline]
     pub fn bytes(&self) -> usize {
         self.bytes
     }

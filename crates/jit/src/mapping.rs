@@ -35,6 +35,7 @@ impl Mapping {
         Ok(Self { start: start as usize, size })
     }
 
+    #[inline]
     pub fn start(&self) -> usize {
         self.start
     }
