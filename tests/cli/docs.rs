@@ -15,6 +15,7 @@ use std::path::{Path, PathBuf};
 
 const END: char = '\u{1E}';
 const NOT_FOUND: &str = "127";
+const LACKS_A_TOOL: [&str; 2] = [": command not found", "ModuleNotFoundError"];
 const PRELUDE: &str = r#"
 exec 2>&1
 cargo() { [ "$1" = run ] || return 1; while [ "$1" != -- ]; do shift || return 1; done; shift; residua "$@"; }
@@ -103,7 +104,7 @@ fn faults(page: &Path) -> Vec<String> {
     for Example { line, command, expected } in examples {
         let (output, status) = (tidy(parts.next().unwrap_or("")), parts.next().unwrap_or("none"));
         let place = format!("{}:{line}", page.strip_prefix(root()).unwrap_or(page).display());
-        if status == NOT_FOUND || output.contains("ModuleNotFoundError") {
+        if status == NOT_FOUND || LACKS_A_TOOL.iter().any(|sign| output.contains(sign)) {
             skip(&format!("the examples from {place} on ({})", output.lines().last().unwrap_or("")));
             break;
         }
