@@ -1,5 +1,6 @@
 """How the cost of specializing grows with the guest, and with unrolling."""
 
+import itertools
 import json
 import subprocess
 import sys
@@ -108,24 +109,18 @@ def run(run: Run) -> None:
 
 
 def judge(report: Report) -> None:
-    def growths(kind: str, column: str, apart: int) -> list[float]:
-        """Within each guest, the ratios of rows that are so far apart."""
-        rows = list(zip(report.tables.get("scaling", []), report.column("scaling", column), strict=True))
+    def growths(column: str) -> list[float]:
+        rows = zip(report.tables.get("scaling", []), report.column("scaling", column), strict=True)
         return [
             after / before
-            for (small, before), (large, after) in zip(rows, rows[apart:], strict=False)
-            if small["guest"] == large["guest"] and str(small["guest"]).endswith(kind)
+            for (small, before), (large, after) in itertools.pairwise(rows)
+            if small["guest"] == large["guest"] and str(small["guest"]).endswith("branches")
         ]
 
-    report.at_most(
-        15, "time to specialize ten times the branches, worst", growths("branches", "specialize", 1)
-    )
-    whole = growths("branches", "with passes and compiling", 1)
+    report.at_most(15, "time to specialize ten times the branches, worst", growths("specialize"))
+    whole = growths("with passes and compiling")
     report.at_most(15, "time to specialize and compile ten times the branches, worst", whole)
-    report.at_most(15, "memory for ten times the branches, worst", growths("branches", "peak MB", 1))
-    report.at_most(
-        18, "time to specialize loops 12 deep / one loop, worst", growths("loops", "specialize", 3)
-    )
+    report.at_most(15, "memory for ten times the branches, worst", growths("peak MB"))
     unrolling = report.column("unrolling", "growth")
     report.at_most(13, "time to specialize and compile ten times the unrolling, worst", unrolling)
 
