@@ -10,8 +10,9 @@ use residua_testgen::Inputs;
 use serde::Deserialize;
 use serde_json::Value;
 
-const FILES: [&str; 4] = [
+const FILES: [&str; 5] = [
     "tests/cases/language.json",
+    "tests/cases/sharing.json",
     "tests/cases/termination.json",
     "examples/workloads/cases.json",
     "examples/interpreters/cases.json",

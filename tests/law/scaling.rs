@@ -8,8 +8,11 @@ use serde_json::{Value, json};
 
 /// The steps for one guest, which must run out of no budget and give the interpreter's answer.
 fn steps(file: &str, statics: Value, arguments: &Value) -> u64 {
-    let source = std::fs::read_to_string(root().join("examples").join(file)).unwrap();
-    let program = pipeline::load(&source, "main").unwrap();
+    steps_of(&std::fs::read_to_string(root().join("examples").join(file)).unwrap(), statics, arguments)
+}
+
+fn steps_of(source: &str, statics: Value, arguments: &Value) -> u64 {
+    let program = pipeline::load(source, "main").unwrap();
     let (statics, arguments) =
         (serde_json::from_value(statics).unwrap(), serde_json::from_value(arguments.clone()).unwrap());
     let residual = pipeline::residual(&program, &statics, Budgets::default()).unwrap();
@@ -117,4 +120,27 @@ fn recursive_functions_in_a_script() {
     };
     // The interpreter searches its list of functions at each call, which is quadratic work of its own.
     nests_well("interpreters/script.ml", guest, json!({"input": 3}));
+}
+
+/// Each branch may wrap the value, so it is a choice among choices, which shares its parts.
+#[test]
+fn values_that_each_branch_may_wrap() {
+    for (start, wrapped, result) in [
+        ("fun y -> y", "fun y -> v y + 1", "v x"),
+        ("Leaf", "Node (v, x)", "depth v"),
+        ("[]", "x :: v", "List.length v"),
+    ] {
+        let [small, large] = [30, 300].map(|size| {
+            let branches =
+                (0..size).map(|index| format!("let v = if x > {index} then ({wrapped}) else v in\n"));
+            let source = format!(
+                "type t = Leaf | Node of t * int\n\
+                 let rec depth = function Leaf -> 0 | Node (t, _) -> 1 + depth t\n\
+                 let main x = let v = {start} in {} {result}",
+                branches.collect::<String>()
+            );
+            steps_of(&source, json!({}), &json!({"x": 17}))
+        });
+        assert!(large <= 15 * small, "{wrapped}: {small} steps, then {large}");
+    }
 }

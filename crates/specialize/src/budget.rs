@@ -33,6 +33,8 @@ pub struct Meter {
     grant: std::ops::Range<u64>,
     next_poll: u64,
     exhaustions: u32,
+    /// One statement made so much code that it was cut short, and the attempt is worthless.
+    is_overgrown: bool,
 }
 
 #[derive(Clone, Default)]
@@ -58,13 +60,15 @@ impl Allowance {
     pub fn for_size(inputs: u64, terms: u64) -> Self {
         let (steps, ops) =
             ((300 * inputs).min(60_000_000) + 8 * terms, (12 * inputs).min(1_000_000) + 2 * terms);
-        Self { steps, ops, bytes: 4 * steps }
+        Self { steps, ops, bytes: 8 * steps }
     }
 }
 
 const POLL_STEPS: u64 = 4096;
 /// A loop that could have been left by raising this many times is under dynamic control after all.
 const UNROLLED_EXITS: u32 = 10;
+/// About what the state kept for a program point or a function takes.
+const INSTANCE_BYTES: u64 = 1024;
 const MAX_DEPTH: usize = 120_000;
 const SHRINKING_GRANTS: u32 = 4;
 const MAX_EXHAUSTIONS: u32 = 200;
@@ -91,6 +95,11 @@ impl Meter {
         self.grant.end.saturating_sub(step)
     }
 
+    #[inline]
+    pub fn is_due(&self) -> bool {
+        self.steps >= self.next_poll + POLL_STEPS
+    }
+
     pub fn poll_by(&mut self, step: u64) {
         self.next_poll = self.next_poll.min(step);
     }
@@ -98,6 +107,7 @@ impl Meter {
     pub fn count_instance(&mut self, lambda: LambdaId) {
         self.lambdas[lambda].instances += 1;
         self.steps += 4;
+        self.bytes += INSTANCE_BYTES;
     }
 }
 
@@ -112,6 +122,22 @@ impl<'a> Specializer<'a> {
             || self.meter.steps > self.meter.grant.end
             || self.m.activations.len() > MAX_DEPTH
             || self.bytes_left() == 0
+    }
+
+    /// While choices within choices are built, which cannot be rolled back from the middle. True if that
+    /// has to be cut short.
+    pub fn notice_overgrowth(&mut self) -> bool {
+        let most = self.budgets.residual_ops.saturating_add(self.meter.allowance.ops);
+        self.meter.is_overgrown |= self.m.out.ops > most && !self.facts.choices_are_flat;
+        self.meter.is_overgrown
+    }
+
+    pub fn check_overgrowth(&mut self) -> Outcome<'a, ()> {
+        if self.meter.is_overgrown {
+            self.facts.choices_are_flat = true;
+            return Err(Stop::Restart);
+        }
+        Ok(())
     }
 
     /// Charges for a static copy, unless it had better be made at run time.
@@ -142,6 +168,7 @@ impl<'a> Specializer<'a> {
         if self.meter.trial.is_some_and(|limits| too_large || ops > limits.ops || steps > limits.steps) {
             return Err(Stop::Fail(Box::new(Error::TooLarge)));
         }
+        self.check_overgrowth()?;
         if steps >= self.meter.next_poll {
             self.meter.next_poll = steps + POLL_STEPS.min(self.budgets.steps);
         }
@@ -257,7 +284,7 @@ impl<'a> Specializer<'a> {
         } else if !self.make_large_families_plain() {
             let innermost = self.m.activations[..suspects]
                 .last()
-                .and_then(|call| lambda_of(&self.m.stack[call.base..]).ok());
+                .and_then(|call| lambda_of(self.m.stack.get(call.base..)?).ok());
             match Some(self.most_instances())
                 .filter(|most| most.1 >= 32)
                 .and_then(|most| most.0)

@@ -93,7 +93,8 @@ fn budget(span: Option<Span>, resource: Resource, consequence: &str) -> Decision
 }
 
 pub fn give_up(facts: &mut Facts) {
-    *facts = Facts { all_generic: true, thawed: std::mem::take(&mut facts.thawed), ..Facts::default() };
+    let thawed = std::mem::take(&mut facts.thawed);
+    *facts = Facts { all_generic: true, choices_are_flat: true, thawed, ..Facts::default() };
     let message = "the budgets ran out again and again, so no call is unfolded".into();
     let hint = "mark what grows without bound with `[@dynamic]`, or raise the budgets in the options";
     facts.decisions.push(decision(None, DecisionKind::Budget, message, Some(hint)));

@@ -30,6 +30,8 @@ pub struct Facts {
     pub returned_exceptions: FxHashSet<u32>,
     /// Types with too many static nodes to give each a constructor.
     pub plain_types: FxHashSet<TypeId>,
+    /// Building choices within choices made too much code.
+    pub choices_are_flat: bool,
     /// The last resort: every call is a residual call, with nothing known.
     pub all_generic: bool,
     pub escalations: u32,

@@ -219,6 +219,7 @@ impl<'a> Specializer<'a> {
         if id != ENTRY {
             self.connect_returns()?;
         }
+        self.check_overgrowth()?;
         if self.is_spoilt {
             return Err(Stop::Restart);
         }

@@ -61,6 +61,8 @@ pub struct Scope {
 }
 
 const MAX_ALTERNATIVES: usize = 256;
+/// Building a choice builds those inside it on each arm, at a cost exponential in their depth.
+const MAX_CHOICE_DEPTH: u8 = 5;
 const NESTED_LIST_CHOICES: u32 = 2;
 /// Deeper places are not recorded, which keeps joins of long chains linear.
 const MAX_PATH: usize = 400;
@@ -299,6 +301,12 @@ impl<'s, 'a> Joiner<'s, 'a> {
         }
         // Lists that differ in length here and there would cost each merge their whole length.
         if self.choices_above >= NESTED_LIST_CHOICES && self.is_list(old) && self.would_grow(&olds, news[0]) {
+            return Ok(None);
+        }
+        // The outcome of a residual function has no type to be built as.
+        let most = if self.spec.facts.choices_are_flat { 1 } else { MAX_CHOICE_DEPTH };
+        let is_deep = |node: &&Node<'a>| node.summary.choice_depth >= most;
+        if old.ty != TypeId::UNIT && olds.iter().chain(&news).any(is_deep) {
             return Ok(None);
         }
         let mut partners: SmallVec<[Option<&'a Node<'a>>; 4]> = smallvec::smallvec![None; olds.len()];

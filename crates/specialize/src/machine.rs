@@ -209,6 +209,12 @@ impl<'a> Specializer<'a> {
                 Err(Stop::Dispatch(counter, length)) => return self.dispatch(counter, length, block),
                 Err(stop) => return Err(stop),
             }
+            // One primitive can do much work, and a long block need make no call.
+            if self.meter.is_due()
+                && let Some(step) = self.check_budgets()?
+            {
+                return Ok(step);
+            }
             block = rest;
         }
         Err(Stop::internal("an empty block"))

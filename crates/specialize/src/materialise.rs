@@ -3,7 +3,7 @@
 use crate::attempt::Specializer;
 use crate::machine::{Outcome, Stop};
 use crate::store::{Access, Cells, State, Store};
-use crate::value::{Head, Node, ObjectId, Site, Value};
+use crate::value::{Head, Newest, Node, ObjectId, Site, Value};
 use residua_core::prim::is_text;
 use residua_core::{Datum, Ground, Pool, TypeId};
 use residua_ir::{Op, ValueId, Values};
@@ -16,13 +16,20 @@ pub struct Constants<'a> {
     pub pool: Pool,
     by_address: FxHashMap<usize, Ground>,
     /// The latest copy of each object's contents.
-    copies: FxHashMap<ObjectId, (Cells<'a>, Ground)>,
+    copies: FxHashMap<ObjectId, ConstantCopy<'a>>,
     /// Mutable values that the residual can reach as constants, and the types it writes through pointers of
     /// unknown origin. The two must not meet.
     pub frozen: FxHashSet<(TypeId, Site)>,
     pub written_types: FxHashSet<TypeId>,
     /// Objects whose contents are being built.
     building: FxHashSet<ObjectId>,
+}
+
+struct ConstantCopy<'a> {
+    cells: Cells<'a>,
+    /// If the cells lead to other objects: a store in which those are frozen, as they were copied.
+    store: Option<Store<'a>>,
+    ground: Ground,
 }
 
 #[derive(Clone, Copy)]
@@ -163,6 +170,9 @@ impl<'a> Specializer<'a> {
     }
 
     fn build_choice(&mut self, choice: &'a Node<'a>) -> Built {
+        if choice.summary.choice_depth > 1 && self.notice_overgrowth() {
+            return Built::Value(self.m.out.unused(choice.ty));
+        }
         // The store has to be the same on every arm.
         for object in self.m.thread.store.reachable(Value::Node(choice)) {
             self.build(Value::Node(object));
@@ -214,9 +224,8 @@ impl<'a> Specializer<'a> {
     }
 
     fn build_copy(&mut self, handle: &'a Node<'a>, cells: &Cells<'a>) -> Built {
-        let id = handle.object().unwrap_or(0);
-        if let Some((_, ground)) = self.constants.copies.get(&id).filter(|copy| copy.0.is(cells)) {
-            return Built::Constant(*ground);
+        if let Some(ground) = self.current_copy(handle, cells) {
+            return Built::Constant(ground);
         }
         self.meter.steps += u64::from(cells.length) / 4;
         self.note_built(handle);
@@ -224,9 +233,30 @@ impl<'a> Specializer<'a> {
         let built = self.assemble(handle.ty, self.record_tag(handle), &parts);
         if let (Built::Constant(ground), true) = (built, handle.fields.iter().all(|field| field.is_ground()))
         {
-            self.constants.copies.insert(id, (cells.clone(), ground));
+            let store = (!cells.newest().is_ground()).then(|| self.m.thread.store.clone());
+            let copy = ConstantCopy { cells: cells.clone(), store, ground };
+            self.constants.copies.insert(handle.object().unwrap_or(0), copy);
         }
         built
+    }
+
+    /// The latest copy may have been made on another path, where the objects in it held something else.
+    fn current_copy(&mut self, handle: &Node<'a>, cells: &Cells<'a>) -> Option<Ground> {
+        let copy = self.constants.copies.get_mut(&handle.object()?).filter(|copy| copy.cells.is(cells))?;
+        if let Some(then) = &mut copy.store {
+            let now = &self.m.thread.store;
+            let changed = then.differences(now, Newest { unknown: u32::MAX, object: u32::MAX });
+            self.meter.steps += changed.len() as u64 / 8;
+            let is_kept = |&id: &ObjectId| match [&*then, now].map(|store| Some(&store.get(id)?.state)) {
+                [Some(State::Virtual(old, Access::Frozen)), Some(State::Virtual(new, Access::Frozen))] => {
+                    old.is(new)
+                }
+                [Some(State::Virtual(_, Access::Frozen)), _] => false,
+                _ => true,
+            };
+            changed.iter().all(is_kept).then(|| *then = now.clone())?;
+        }
+        Some(copy.ground)
     }
 
     /// What a known sequence holds now, as constant data. The sequence itself stays virtual.
@@ -234,11 +264,15 @@ impl<'a> Specializer<'a> {
         let built = match of.as_node().and_then(|node| Some((node, self.m.thread.store.cells(node)?.clone())))
         {
             None => self.build_unshared(of),
-            Some((_, cells)) if cells.newest().is_ground() => self.build_copy(of.as_node()?, &cells),
             Some((handle, cells)) => {
-                let contents = cells.contents();
-                self.can_freeze(&self.m.thread.store, contents.clone()).then_some(())?;
-                contents.into_iter().for_each(|element| self.freeze(element));
+                if self.current_copy(handle, &cells).is_none() {
+                    self.can_afford(16 * u64::from(cells.length)).then_some(())?;
+                    if !cells.newest().is_ground() {
+                        let contents = cells.contents();
+                        self.can_freeze(&self.m.thread.store, contents.clone()).then_some(())?;
+                        contents.into_iter().for_each(|element| self.freeze(element));
+                    }
+                }
                 self.build_copy(handle, &cells)
             }
         };

@@ -46,10 +46,12 @@ impl<'a> Specializer<'a> {
                 Ok(self.new_string(float_text::float_to_string(f64::from_bits(bits)).as_bytes()))
             }
             (Prim::FloatToString, _) => Ok(self.residual(Op::FloatToString, operands, ty)),
-            (Prim::FloatOfString, &[Value::Text(text)]) => match float_text::float_of_string(text.bytes) {
-                Some(value) => Ok(Value::Float(value.to_bits())),
-                None => Err(self.fault(Fault::BAD_FLOAT)),
-            },
+            (Prim::FloatOfString, &[Value::Text(text)]) if self.can_afford(8 * text.bytes.len() as u64) => {
+                match float_text::float_of_string(text.bytes) {
+                    Some(value) => Ok(Value::Float(value.to_bits())),
+                    None => Err(self.fault(Fault::BAD_FLOAT)),
+                }
+            }
             (Prim::FloatOfString, _) => {
                 let is_float = self.residual(Op::IsFloatText, operands, TypeId::BOOL);
                 self.guard(is_float, Fault::BAD_FLOAT)?;

@@ -86,6 +86,8 @@ pub struct Summary {
     pub newest: Newest,
     /// Whether some structure or text of the static inputs is in it.
     pub has_input: bool,
+    /// How deeply choices nest in it.
+    pub choice_depth: u8,
 }
 
 /// Upper bounds on what a value refers to: all its unknowns and objects have smaller numbers.
@@ -332,7 +334,7 @@ fn head_hash(head: Head, fields: &[Value<'_>], birth: Birth) -> u64 {
 fn summarise(head: Head, fields: &[Value<'_>], birth: Birth) -> Summary {
     let start = head_hash(head, fields, birth);
     let mut whole =
-        Summary { skeleton: start, exact: start, size: 1, newest: Newest::default(), has_input: birth.input };
+        Summary { skeleton: start, exact: start, size: 1, has_input: birth.input, ..Summary::default() };
     for field in fields {
         let part = field.summary();
         whole.skeleton = mix(whole.skeleton, part.skeleton);
@@ -340,7 +342,9 @@ fn summarise(head: Head, fields: &[Value<'_>], birth: Birth) -> Summary {
         whole.size = whole.size.saturating_add(part.size);
         whole.newest = whole.newest.max(part.newest);
         whole.has_input |= part.has_input;
+        whole.choice_depth = whole.choice_depth.max(part.choice_depth);
     }
+    whole.choice_depth = whole.choice_depth.saturating_add((head == Head::Choice).into());
     let has_identity = match head {
         Head::Object { id, .. } => {
             whole.newest.object = whole.newest.object.max(id + 1);
