@@ -204,13 +204,17 @@ impl Program<'_> {
 
     fn define_filler(&mut self, ty: TypeId, chosen: &mut BTreeMap<TypeId, Option<u32>>, text: &mut String) {
         let Some(tag) = chosen.get_mut(&ty).and_then(Option::take) else { return };
-        let mut fields = Vec::new();
         for field in self.module.types.fields(ty, tag) {
             deeper(|| self.define_filler(field.ty, chosen, text));
-            fields.push(Some(self.filler(field.ty)));
         }
+        *text += &format!("let {}", self.filler_binding(ty, tag));
+    }
+
+    fn filler_binding(&mut self, ty: TypeId, tag: u32) -> String {
+        let fields =
+            self.module.types.fields(ty, tag).iter().map(|field| Some(self.filler(field.ty))).collect();
         let value = self.declarations.build(ty, tag, fields).text;
-        *text += &format!("let {} : {} = {value}\n", self.filler(ty).text, self.declarations.type_name(ty));
+        format!("{} : {} = {value}\n", self.filler(ty).text, self.declarations.type_name(ty))
     }
 
     /// The definitions of all that has been asked for.
@@ -224,12 +228,23 @@ impl Program<'_> {
         if !self.constants.fillers.is_empty() {
             let mut chosen: BTreeMap<_, _> =
                 self.choose_fillers().into_iter().map(|(ty, tag)| (ty, Some(tag))).collect();
-            for (ty, name) in self.constants.fillers.clone() {
-                if !chosen.contains_key(&ty) {
-                    // Only cyclic values have this type.
-                    text += &format!("let {name} : {} = Obj.magic 0\n", self.declarations.type_name(ty));
+            // Types that have only cyclic values share one `let rec`, and may ask for more fillers.
+            let mut cyclic = BTreeMap::new();
+            while let Some(&ty) = self
+                .constants
+                .fillers
+                .keys()
+                .find(|ty| !cyclic.contains_key(*ty) && chosen.get(ty).is_none_or(Option::is_some))
+            {
+                if chosen.contains_key(&ty) {
+                    self.define_filler(ty, &mut chosen, &mut text);
+                } else {
+                    let tag = self.declarations.used(ty).first().copied().unwrap_or(0);
+                    cyclic.insert(ty, self.filler_binding(ty, tag));
                 }
-                self.define_filler(ty, &mut chosen, &mut text);
+            }
+            if !cyclic.is_empty() {
+                text += &format!("let rec {}", Vec::from_iter(cyclic.into_values()).join("and "));
             }
         }
         for (ty, name) in self.constants.tag_functions.clone() {
