@@ -49,9 +49,12 @@ impl<'a> Reader<'a> {
 
     #[inline]
     pub fn eat(&mut self, byte: u8) -> bool {
-        let found = self.peek() == byte;
-        self.at += usize::from(found);
-        found
+        // Not `at += usize::from(found)`: Rust 1.95 miscompiles that when it is inlined into an `if`.
+        if self.peek() != byte {
+            return false;
+        }
+        self.at += 1;
+        true
     }
 
     /// Within an array or an object: moves to the next item, or else past the closing bracket.

@@ -93,9 +93,12 @@ impl<'s, 't> Parser<'s, 't> {
     }
 
     fn eat(&mut self, token: Token) -> bool {
-        let found = self.peek() == token;
-        self.at += usize::from(found);
-        found
+        // Not `at += usize::from(found)`: Rust 1.95 miscompiles that when it is inlined into an `if`.
+        if self.peek() != token {
+            return false;
+        }
+        self.at += 1;
+        true
     }
 
     fn expect(&mut self, token: Token, expected: &str) -> Result<Name<'s>> {
