@@ -7,6 +7,7 @@ use std::borrow::Cow;
 use std::fmt;
 
 const MEMBERS: [&str; 5] = ["jsonrpc", "id", "method", "params", "big_ints"];
+const PARAMS: usize = 3;
 /// How far into a refused request its id is looked for.
 const ID_SEARCH_BYTES: usize = 4096;
 pub(crate) const NO_ID: &str = "null";
@@ -145,13 +146,22 @@ fn string(json: &str) -> Option<Cow<'_, str>> {
 struct Members<'a> {
     known: [Option<&'a str>; MEMBERS.len()],
     unknown: Option<&'a str>,
+    text: &'a str,
 }
 
 impl<'a> Members<'a> {
     fn read(&mut self, text: &'a str) -> serde_json::Result<()> {
+        self.text = text;
         let mut reader = serde_json::Deserializer::from_str(text);
         reader.deserialize_map(self)?;
         reader.end()
+    }
+
+    /// The value between `name` and the `next` one, or the closing brace. Both are slices of the text.
+    fn value_between(&self, name: &str, next: Option<&str>) -> Option<&'a str> {
+        let offset = |part: &str| part.as_ptr().addr() - self.text.as_ptr().addr();
+        let between = self.text.get(offset(name) + name.len()..next.map_or(self.text.len(), offset))?;
+        Some(between.trim_ascii().strip_prefix(':')?.strip_suffix([',', '}'])?.trim_ascii())
     }
 
     fn usable_id(&self) -> Option<&'a str> {
@@ -168,10 +178,21 @@ impl<'a> Visitor<'a> for &mut Members<'a> {
     }
 
     fn visit_map<A: MapAccess<'a>>(self, mut members: A) -> Result<(), A::Error> {
-        while let Some((name, value)) = members.next_entry::<&RawValue, &RawValue>()? {
-            match string(name.get()).and_then(|name| MEMBERS.iter().position(|&known| known == name)) {
-                Some(at) => self.known[at] = Some(value.get()),
-                None => self.unknown = self.unknown.or(Some(name.get())),
+        let mut next = members.next_key::<&RawValue>()?.map(RawValue::get);
+        while let Some(name) = next {
+            let at = string(name).and_then(|name| MEMBERS.iter().position(|&known| known == name));
+            match at {
+                // It may be long, and serde_json goes over a `RawValue` twice.
+                Some(PARAMS) => _ = members.next_value::<IgnoredAny>()?,
+                Some(at) => self.known[at] = Some(members.next_value::<&RawValue>()?.get()),
+                None => {
+                    self.unknown = self.unknown.or(Some(name));
+                    members.next_value::<IgnoredAny>()?;
+                }
+            }
+            next = members.next_key::<&RawValue>()?.map(RawValue::get);
+            if at == Some(PARAMS) {
+                self.known[PARAMS] = self.value_between(name, next);
             }
         }
         Ok(())
@@ -202,6 +223,22 @@ impl<'a> Visitor<'a> for Elements {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn params_are_cut_out_wherever_they_stand() {
+        let rest = r#""jsonrpc":"2.0","method":"ping""#;
+        for params in [r#"{"a":{"b":"},"}}"#, "{}", "null", "[1 ]"] {
+            for text in [
+                format!(r#"{{"params":{params},{rest}}}"#),
+                format!(r#"{{{rest},"params":{params}}}"#),
+                format!("{{{rest}, \"p\\u0061rams\"\t:\r\n {params} ,\n\"id\":1 }}"),
+                format!(r#"{{{rest},"params":7,"params" : {params} }}"#),
+            ] {
+                assert_eq!(request(&text).ok().unwrap().params, params, "{text}");
+            }
+        }
+        assert!(request(&format!(r#"{{{rest},"params":{{"a":[1,]}}}}"#)).is_err());
+    }
 
     #[test]
     fn an_id_is_salvaged_only_if_it_is_whole_and_the_requests_own() {

@@ -73,7 +73,7 @@ impl<'a, V: Copy> Decoder<'a, V> {
         Self { types, limits, pacer, frames: Vec::new(), parts: Vec::new(), given: Vec::new(), depth: 0 }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn value<B: Build<Value = V>>(
         &mut self,
         reader: &mut Reader,
@@ -365,18 +365,21 @@ fn field_name(field: &Field) -> &str {
     field.name.as_deref().unwrap_or_default()
 }
 
-#[inline]
+#[inline(always)]
 fn scalar<B: Build>(reader: &mut Reader, ty: TypeId) -> Result<B::Value, Failure> {
-    checked(reader, ty, |reader| match ty {
-        TypeId::INT => scalars::read_int(reader).map(|value| B::int(TypeId::INT, value)),
-        TypeId::FLOAT => scalars::read_float(reader).map(B::float),
-        TypeId::BOOL => scalars::read_bool(reader).map(|value| B::int(ty, value.into())),
-        TypeId::CHAR => scalars::read_char(reader).map(|code| B::int(ty, code.into())),
-        _ => reader.word("null").then(|| B::int(ty, 0)).ok_or("it is written null"),
-    })
+    match ty {
+        TypeId::INT => checked(reader, ty, scalars::read_int).map(|value| B::int(TypeId::INT, value)),
+        TypeId::FLOAT => checked(reader, ty, scalars::read_float).map(B::float),
+        _ => checked(reader, ty, |reader| match ty {
+            TypeId::BOOL => scalars::read_bool(reader).map(i64::from),
+            TypeId::CHAR => scalars::read_char(reader).map(i64::from),
+            _ => reader.word("null").then_some(0).ok_or("it is written null"),
+        })
+        .map(|value| B::int(ty, value)),
+    }
 }
 
-#[inline]
+#[inline(always)]
 fn checked<'j, T>(
     reader: &mut Reader<'j>,
     ty: TypeId,

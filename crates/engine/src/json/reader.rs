@@ -117,7 +117,7 @@ impl<'a> Reader<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn number(&mut self) -> Option<Number<'a>> {
         let negative = self.peek() == b'-';
         let start = self.at;
@@ -144,12 +144,13 @@ impl<'a> Reader<'a> {
 
     #[inline]
     fn digits(&mut self, value: &mut u64) -> usize {
-        let start = self.at;
-        while let digit @ 0..=9 = self.byte().wrapping_sub(b'0') {
+        let (rest, mut count) = (self.text.as_bytes().get(self.at..).unwrap_or_default(), 0);
+        while let Some(digit @ 0..=9) = rest.get(count).map(|byte| byte.wrapping_sub(b'0')) {
             *value = value.wrapping_mul(10).wrapping_add(digit.into());
-            self.at += 1;
+            count += 1;
         }
-        self.at - start
+        self.at += count;
+        count
     }
 
     /// Passes one value, and gives its text.

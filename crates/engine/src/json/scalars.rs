@@ -18,7 +18,7 @@ pub(super) type Why = &'static str;
 
 const OUT_OF_RANGE: Why = "it does not fit in 64 bits";
 
-#[inline]
+#[inline(always)]
 pub(super) fn read_int(reader: &mut Reader) -> Result<i64, Why> {
     match reader.number() {
         Some(Number { digits: Some(digits), decimals: 0, negative, .. }) => signed(negative, digits),
@@ -64,7 +64,7 @@ fn exact_int(text: &str) -> Result<i64, Why> {
     signed(text.starts_with('-'), magnitude.ok_or(OUT_OF_RANGE)?)
 }
 
-#[inline]
+#[inline(always)]
 pub(super) fn read_float(reader: &mut Reader) -> Result<f64, Why> {
     const POWERS: [f64; 19] = [
         1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17,
