@@ -10,7 +10,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 pub(crate) const STACK_BYTES: usize = 8 << 20;
 /// A thread that has had no work for this long ends, which frees the heap and stack it kept for calls.
 const IDLE_TIME: Duration = Duration::from_secs(10);
-/// When there is more work than cores, what that is older than this gives way to new work.
+/// When there is more work than cores, any that is older than this gives way to new work.
 const FRESH_TIME: Duration = Duration::from_millis(50);
 
 /// Each lane has its own workers, so that endless calls cannot keep a `specialize` waiting.

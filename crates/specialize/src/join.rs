@@ -303,9 +303,9 @@ impl<'s, 'a> Joiner<'s, 'a> {
         if self.choices_above >= NESTED_LIST_CHOICES && self.is_list(old) && self.would_grow(&olds, news[0]) {
             return Ok(None);
         }
-        // The outcome of a residual function has no type to be built as.
         let most = if self.spec.facts.choices_are_flat { 1 } else { MAX_CHOICE_DEPTH };
         let is_deep = |node: &&Node<'a>| node.summary.choice_depth >= most;
+        // The outcome of a residual function has no type to be built as.
         if old.ty != TypeId::UNIT && olds.iter().chain(&news).any(is_deep) {
             return Ok(None);
         }

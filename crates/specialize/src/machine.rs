@@ -277,7 +277,7 @@ impl<'a> Specializer<'a> {
 
     #[inline(always)]
     pub fn atoms(&mut self, atoms: &[Atom<'a>]) -> crate::value::Values<'a> {
-        // Measurably faster than `collect`.
+        // `collect` goes through `SmallVec::extend`, which is not inlined on this hot path.
         let mut values = crate::value::Values::new();
         for &atom in atoms {
             values.push(self.atom(atom));

@@ -31,7 +31,7 @@ struct CodeCopy {
 }
 
 /// A call that unfolded to more operations than this is not unfolded a second time. Objects that a shared
-/// function writes have to go to the heap, so with objects it takes more.
+/// function writes may have to go to the heap, so with objects it takes more.
 pub const SHARED_OPS: u64 = 120;
 const SHARED_OPS_WITH_OBJECTS: u64 = 2_500;
 /// After this many, one function takes the scalars that differ as parameters.
